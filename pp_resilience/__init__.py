@@ -1,0 +1,1 @@
+"""Typhoon risk, resilience planning and AC checking for pandapower grids."""

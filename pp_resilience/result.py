@@ -1,0 +1,63 @@
+"""What every result has: its origin, a summary, tables and a picture."""
+
+from dataclasses import dataclass, field, fields
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any
+
+import pandas as pd
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("pp_resilience", "pandapower", "ortools", "numpy")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """Where a result came from: enough to tell its net from another, and to repeat it."""
+
+    net_fingerprint: str
+    seed: int | None = None
+    versions: dict[str, str] = field(default_factory=lambda: dict(_versions()))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Base of exposures, assessments, plans and reports.
+
+    Fields hold plain data only (numbers, text, time stamps, arrays, tables, and tuples, dicts and
+    dataclasses of these), so that `save` can write any result without pickle.
+    """
+
+    provenance: Provenance
+    notes: tuple[str, ...] = ()
+    """Assumptions that the figures rest on, one sentence each."""
+
+    def summary(self) -> str:
+        """A few lines for a terminal, the main finding first."""
+        raise NotImplementedError
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The result's tables by name."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {
+            name: value if isinstance(value, pd.DataFrame) else value.to_frame(value.name or name)
+            for name, value in values.items()
+            if isinstance(value, pd.DataFrame | pd.Series)
+        }
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the result's main figure, and return the matplotlib axes."""
+        return _report().plot_result(self, ax)
+
+    def _repr_html_(self) -> str:
+        return str(_report().notebook_html(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _report() -> Any:
+    # Drawing sits above every result in the layering, and matplotlib is slow to import.
+    return import_module("pp_resilience.report")

@@ -1,0 +1,69 @@
+"""Finding a table's header, and matching its cells to the columns that are asked for."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Row = tuple[int, Sequence[Any]]
+"""A line or row number, and the cells there."""
+
+HEAD_ROWS = 100
+"""How far down a header is looked for."""
+
+
+def plain_name(text: object) -> str:
+    """One spelling for "Length (km)", " LENGTH KM" and "length_km"."""
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", str(text)).casefold()).strip("_")
+
+
+def is_blank(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def extent(cells: Sequence[Any]) -> int:
+    """The number of cells up to the last filled one."""
+    return next((i for i in range(len(cells), 0, -1) if not is_blank(cells[i - 1])), 0)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns asked for. With none, the table is wide: its header holds labels or names of elements."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    aliases: Mapping[str, str]
+    keep_others: bool
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    def names(self, header: Sequence[Any]) -> list[Hashable]:
+        """The name that each header cell gets. A column's own name wins over an alias, and so does
+        an earlier alias over a later one."""
+        if not self.known:
+            return [cell.strip() if isinstance(cell, str) else cell for cell in header]
+        plain = ["" if is_blank(cell) else plain_name(cell) for cell in header]
+        keys = [name.replace("_", "") for name in plain]
+        renames: dict[str, str] = {}
+        for spelling, name in [*zip(self.known, self.known, strict=True), *self.aliases.items()]:
+            key = plain_name(spelling).replace("_", "")
+            if key in keys and name not in renames.values():
+                renames.setdefault(key, name)
+        return [renames.get(key, name) for key, name in zip(keys, plain, strict=True)]
+
+    def matches(self, cells: Sequence[Any]) -> tuple[int, int]:
+        """How many required, and how many known columns a row names."""
+        names = set(self.names(cells)) if self.known else set()
+        return len(names.intersection(self.required)), len(names.intersection(self.known))
+
+    def find_header(self, head: Sequence[Row]) -> int:
+        """The position of the header among the first filled rows, below any title."""
+        matches = [self.matches(cells) for _, cells in head]
+        extents = [extent(cells) for _, cells in head]
+        usual = max(Counter(extents).items(), key=lambda item: (item[1], item[0]))[0]
+        # A title may happen to be a column's name, but it does not span the table.
+        return max(range(len(head)), key=lambda i: (matches[i], extents[i] >= usual))

@@ -1,0 +1,139 @@
+"""Numbers from cells, with either decimal mark."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_resilience.errors import InputError
+from pp_resilience.inputs.origin import locate, origin_of
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—"}
+_CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
+
+
+def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+|[1-9]\d?({re.escape(grouping)}\d\d)+,\d{{3}})"
+    return re.compile(rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
+
+
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+
+
+def number_column(
+    table: pd.DataFrame,
+    column: Hashable,
+    *,
+    default: float | None = None,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    integer: bool = False,
+    allow_infinite: bool = False,
+) -> pd.Series:
+    """A column as numbers, on the table's index. A bad cell raises an error that names its place.
+
+    `default` (which may be NaN) stands for empty cells and for an absent column; without it they are errors.
+    `minimum` and `maximum` are inclusive. With `integer`, the result is int64 unless it holds NaN or infinity.
+    """
+    if column not in table and default is None:
+        raise InputError(f"{locate(table)} has no column {column!r}.")
+    values = _parse(table, column) if column in table else np.full(len(table), np.nan)
+    empty = np.isnan(values)
+    faults = {
+        "the cell is empty or NaN. Fill in a number": empty & (default is None),
+        "{} is not finite. Give a number": np.isinf(values) & (not allow_infinite),
+        "{} is not a whole number": ~empty & (values != np.round(values)) & integer,
+        f"{{}} is too small. The least allowed is {minimum}": minimum is not None and values < minimum,
+        f"{{}} is too large. The most allowed is {maximum}": maximum is not None and values > maximum,
+    }
+    for message, is_faulty in faults.items():
+        if np.any(is_faulty):
+            first = int(np.argmax(is_faulty))
+            fault = message.format(f"{values[first]:.12g}")
+            raise InputError(f"{locate(table, table.index[first], column)}: {fault}.")
+    if default is not None:
+        values = np.where(empty, default, values)
+    fits_int64 = integer and bool((np.abs(values) < 2**63).all())
+    return pd.Series(values.astype(np.int64) if fits_int64 else values, index=table.index, name=column)
+
+
+def shared_decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark, if the numbers that can be read in only one way agree on it."""
+    marks = _evident_marks(_readings(cell) for cell in cells if isinstance(cell, str))
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _evident_marks(readings: Iterable[dict[str, float]]) -> set[str]:
+    return {mark for reading in readings if len(reading) == 1 for mark in reading}
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value of a text under each decimal mark that it fits. A percent sign is left to the caller."""
+    text = unicodedata.normalize("NFKC", text).strip().lower().replace("−", "-").replace("∞", "inf")
+    if text in _MISSING:
+        return dict.fromkeys(_PATTERNS, math.nan)
+    text = _CURRENCY.sub("", text).removeprefix("'").removesuffix("%").rstrip()
+    return {
+        mark: float(re.sub(rf"[^\w{mark}+-]", "", text).replace(",", "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def _parse(table: pd.DataFrame, column: Hashable) -> np.ndarray:
+    cells = table[column]
+    if cells.dtype.kind in "iufb":
+        return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    origin = origin_of(table)
+    if origin.decimal == "." or (origin.decimal is None and _point_is_decimal(table)):
+        try:
+            return cells.to_numpy(dtype=object).astype(float)
+        except (TypeError, ValueError, OverflowError):
+            pass  # some cell needs a closer look
+    readings = {text: _readings(text) for text in {cell for cell in cells if isinstance(cell, str)}}
+    evident = _evident_marks(readings.values())
+    mark = origin.decimal or (
+        evident.pop() if len(evident) == 1 else None if evident else origin.usual_decimal
+    )
+    values = np.empty(len(cells))
+    for position, cell in enumerate(cells.tolist()):
+        try:
+            if isinstance(cell, str):
+                values[position] = _choose(cell, readings[cell], mark, table) / _divisor(cell, column)
+            else:
+                values[position] = math.nan if pd.isna(cell) is True else float(cell)
+        except (TypeError, ValueError, OverflowError) as error:
+            fault = error if isinstance(error, InputError) else f"{cell!r} is not a number."
+            raise InputError(f"{locate(table, table.index[position], column)}: {fault}") from None
+    return values
+
+
+def _point_is_decimal(table: pd.DataFrame) -> bool:
+    """Programs that write decimal commas separate cells with something else."""
+    origin = origin_of(table)
+    return origin.usual_decimal == "." or (origin.usual_decimal is None and origin.separator in (",", None))
+
+
+def _divisor(text: str, column: Hashable) -> int:
+    return 100 if text.endswith(("%", "％")) and not str(column).endswith("percent") else 1
+
+
+def _choose(text: str, readings: dict[str, float], mark: str | None, table: pd.DataFrame) -> float:
+    named_mark = origin_of(table).decimal
+    if not readings or (named_mark and named_mark not in readings):
+        raise InputError(
+            f"{text!r} is not a number" + (f" with decimal={named_mark!r}." if readings else ".")
+        )
+    if mark in readings:
+        return readings[mark]
+    value, *others = readings.values()
+    if not others or others == [value] or math.isnan(value) or ("," not in text and _point_is_decimal(table)):
+        return value
+    raise InputError(
+        f"{text!r} could be {value:.12g} or {others[0]:.12g}, and no other number settles the decimal mark. "
+        "Write it without a thousands separator or with a fourth decimal, or pass decimal='.' or decimal=','."
+    )

@@ -1,0 +1,89 @@
+"""Bytes to text, in whichever encoding a file was saved."""
+
+import codecs
+import re
+import warnings
+
+from pp_resilience.errors import InputError, ResilienceWarning
+from pp_resilience.inputs.code_pages import likely_code_pages
+from pp_resilience.inputs.files import PathLike, read_bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19]")
+_SAMPLE_BYTES = 8192
+_ENCODING_ADVICE = 'Save the file as UTF-8, or name its encoding, as in encoding="cp1250".'
+
+
+def read_text(path: PathLike, *, encoding: str | None = None) -> str:
+    """The text of a file, which may be gzipped, with "\\n" for every kind of line end.
+
+    The encoding is detected unless it is given. Where several code pages fit, a warning says so.
+    """
+    text, doubt = decode(read_bytes(path), path, encoding)
+    if doubt:
+        warnings.warn(doubt, ResilienceWarning, stacklevel=2)
+    return text
+
+
+def decode(data: bytes, path: PathLike, encoding: str | None) -> tuple[str, str]:
+    """The text, and a sentence of doubt about its code page that is empty if there is no doubt."""
+    encoding = _marked_encoding(data) or encoding or _unmarked_utf16(data)
+    if _CONTROL_CHARACTER.search(_decode_as(data[:_SAMPLE_BYTES], encoding or "latin-1", path, "replace")):
+        raise InputError(f"{path} is not a text file. Check the name, or export the data as text.")
+    text, doubt = (_decode_as(data, encoding, path), "") if encoding else _decode_unmarked(data, path)
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty.")
+    return text, doubt
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Digits and separators put a zero in every other byte."""
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) <= max(len(sample) / 8, 4 * min(even, odd)):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _decode_as(data: bytes, encoding: str, path: PathLike, errors: str = "strict") -> str:
+    try:
+        return data.decode(encoding, errors)
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding. Use a name such as 'utf-8' or 'gbk'.") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"{path}, line {line} is not valid {encoding}: the file is cut short, or in another encoding. "
+            + _ENCODING_ADVICE
+        ) from None
+
+
+def _decode_unmarked(data: bytes, path: PathLike) -> tuple[str, str]:
+    try:
+        return data.decode("utf-8"), ""
+    except UnicodeDecodeError:
+        readings = likely_code_pages(data)
+    if not readings:
+        raise InputError(f"{path} is neither UTF-8 nor in a known code page. {_ENCODING_ADVICE}")
+    (encoding, example), *others = readings.items()
+    text = _decode_as(data, encoding, path)
+    if not others:
+        return text, ""
+    rivals = " or ".join(f"{other} ({word!r})" for other, word in others[:3])
+    return text, (
+        f"{path} does not tell its code page. It was read as {encoding} ({example!r}), "
+        f"but could be {rivals}. {_ENCODING_ADVICE}"
+    )

@@ -3,6 +3,7 @@
 from pp_resilience.inputs.files import atomic_path, read_bytes
 from pp_resilience.inputs.labels import resolve_labels
 from pp_resilience.inputs.limits import MAX_FILE_BYTES, MAX_HOURS, MAX_SAMPLES, MAX_TOWERS, check_limit
+from pp_resilience.inputs.nets import read_net
 from pp_resilience.inputs.numeric import number_column
 from pp_resilience.inputs.origin import locate
 from pp_resilience.inputs.tables import TableSource, read_table
@@ -21,6 +22,7 @@ __all__ = [
     "locate",
     "number_column",
     "read_bytes",
+    "read_net",
     "read_table",
     "read_text",
     "resolve_labels",

@@ -40,7 +40,7 @@ def read_bytes(path: PathLike) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     if data.startswith(_GZIP_MARK):
         data = _gunzip(data, path)
-    if content_suffix(path) in _PICKLE_SUFFIXES or _is_pickle(data):
+    if _is_pickle(data) or (content_suffix(path) in _PICKLE_SUFFIXES and not data.startswith(ZIP_MARK)):
         raise InputError(
             f"{path} is a pickle, which is refused because loading one can run any code. "
             "Save a net with pandapower.to_json, and a table as CSV or Excel."

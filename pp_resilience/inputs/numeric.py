@@ -37,7 +37,7 @@ def number_column(
     """A column as numbers, on the table's index. A bad cell raises an error that names its place.
 
     `default` (which may be NaN) stands for empty cells and for an absent column; without it they are errors.
-    `minimum` and `maximum` are inclusive. With `integer`, the result is int64 unless it holds NaN or infinity.
+    `minimum` and `maximum` are inclusive. With `integer`, the result is int64 if all of it is finite.
     """
     if column not in table and default is None:
         raise InputError(f"{locate(table)} has no column {column!r}.")

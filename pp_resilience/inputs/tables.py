@@ -17,7 +17,7 @@ from pp_resilience.inputs.files import PathLike, read_bytes
 from pp_resilience.inputs.header import HEAD_ROWS, Columns, Row, extent, is_blank
 from pp_resilience.inputs.numeric import shared_decimal_mark
 from pp_resilience.inputs.origin import Origin, origin_of
-from pp_resilience.inputs.text import decode
+from pp_resilience.inputs.text import decode, warn_of_doubt
 from pp_resilience.inputs.workbook import is_workbook, sheet_rows
 from pp_resilience.inputs.writing import unguard_text
 
@@ -63,7 +63,7 @@ def read_table(
     if not len(table) and not allow_empty:
         raise InputError(f"{origin.name} has no rows.")
     if origin.encoding_doubt and not all(str(cell).isascii() for cell in chain(table, table.to_numpy().flat)):
-        warnings.warn(origin.encoding_doubt, ResilienceWarning, stacklevel=2)
+        warn_of_doubt(origin.encoding_doubt)
     usual_decimal = origin.usual_decimal or shared_decimal_mark(table.head(HEAD_ROWS).to_numpy().flat)
     table.attrs = {"origin": replace(origin, decimal=decimal or origin.decimal, usual_decimal=usual_decimal)}
     return table

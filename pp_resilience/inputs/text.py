@@ -26,9 +26,13 @@ def read_text(path: PathLike, *, encoding: str | None = None) -> str:
     The encoding is detected unless it is given. Where several code pages fit, a warning says so.
     """
     text, doubt = decode(read_bytes(path), path, encoding)
-    if doubt:
-        warnings.warn(doubt, ResilienceWarning, stacklevel=2)
+    warn_of_doubt(doubt)
     return text
+
+
+def warn_of_doubt(doubt: str) -> None:
+    if doubt:
+        warnings.warn(doubt, ResilienceWarning, stacklevel=3)
 
 
 def decode(data: bytes, path: PathLike, encoding: str | None) -> tuple[str, str]:

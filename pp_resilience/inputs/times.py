@@ -31,7 +31,7 @@ def time_column(
         raise InputError(f"{locate(table)} has no column {column!r}.")
     cells = table[column].reset_index(drop=True)
     plain = cells if cells.dtype.kind == "M" else cells.where(cells.astype(str).str.fullmatch(_PLAIN_ISO))
-    times = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce").dt.as_unit("ns")
+    times = pd.to_datetime(plain, format="ISO8601", utc=True, errors="coerce").astype("datetime64[ns, UTC]")
     rest = cells[times.isna()]
     if day_first is None:
         day_first = _evident_order(rest)

@@ -1,0 +1,112 @@
+"""A pandapower net from a file."""
+
+import io
+import json
+import re
+import warnings
+from ast import literal_eval
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_resilience.errors import InputError
+from pp_resilience.inputs.files import PathLike, content_suffix, damaged, read_bytes
+from pp_resilience.inputs.matpower import net_from_case
+from pp_resilience.inputs.matpower_files import MAT_MARK, case_from_mat, case_from_script
+from pp_resilience.inputs.text import decode, warn_of_doubt
+from pp_resilience.inputs.workbook import is_workbook
+
+_FORMATS = "Give a file from pandapower's to_json or to_excel, or a MATPOWER case (.m or .mat)."
+
+
+def read_net(path: PathLike, *, encoding: str | None = None) -> Any:
+    """Read a pandapower net from JSON or Excel (pandapower 2 or 3), or from a MATPOWER .m or .mat case.
+
+    Give it trusted files only: pandapower's loaders import the modules that a file names.
+    """
+    data = read_bytes(path)
+    if data.startswith(MAT_MARK) or content_suffix(path) == ".mat":
+        case = case_from_mat(data, path)
+    elif is_workbook(data, path):
+        return _checked(_from_excel(data, path), path)
+    else:
+        text, doubt = decode(data, path, encoding)
+        warn_of_doubt(doubt)
+        if re.match(r"\s*\{", text):
+            return _checked(_from_json(text, path), path)
+        if content_suffix(path) != ".m" and "mpc.bus" not in text:
+            raise InputError(f"{path} does not hold a net. {_FORMATS}")
+        case = case_from_script(text, path)
+    with _loading(path):
+        return net_from_case(case, path)
+
+
+@contextmanager
+def _loading(path: PathLike) -> Iterator[None]:
+    """pandapower's loaders raise errors of any type, and warn of their own use of pandas."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0][:300].rstrip(".")
+        raise InputError(
+            f"{path} cannot be loaded by pandapower ({type(error).__name__}: {cause}). "
+            "Save the net again from the program that made it."
+        ) from error
+
+
+def _from_json(text: str, path: PathLike) -> Any:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, error) from error
+    if content.get("_class") != "pandapowerNet" and not {"bus", "version"} <= content.keys():
+        raise InputError(f"{path} is JSON, but not a pandapower net. {_FORMATS}")
+    import pandapower
+
+    with _loading(path):
+        return pandapower.from_json(io.StringIO(text))
+
+
+def _from_excel(data: bytes, path: PathLike) -> Any:
+    """The steps of pandapower's `from_excel`, which itself fails on the geodata sheets of version 2."""
+    from pandapower.convert_format import convert_format
+    from pandapower.io_utils import from_dict_of_dfs
+
+    with _loading(path):
+        sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+        if not {"bus", "parameters"} <= sheets.keys():
+            raise InputError(f"{path} lacks the sheets 'bus' and 'parameters' of a net. {_FORMATS}")
+        geodata = {name: sheets.pop(name) for name in ("bus_geodata", "line_geodata") if name in sheets}
+        if "line_geodata" in geodata:
+            geodata["line_geodata"] = _routes(geodata["line_geodata"])
+        net = from_dict_of_dfs(sheets)
+        net.update(geodata)
+        convert_format(net)
+        # Excel has no lists, so the points of cost curves come back as text.
+        net.pwl_cost["points"] = net.pwl_cost["points"].map(_list_from_text).astype(object)
+        return net
+
+
+def _routes(sheet: pd.DataFrame) -> pd.DataFrame:
+    """A list of points for each line, from the columns x0, y0, x1, y1 and so on."""
+    rows = sheet.filter(regex=r"^[xy]\d+$").to_numpy(dtype=float)
+    routes = [row[~np.isnan(row)].reshape(-1, 2).tolist() for row in rows]
+    return pd.DataFrame({"coords": [route or None for route in routes]}, index=sheet.index).dropna()
+
+
+def _list_from_text(cell: Any) -> Any:
+    return literal_eval(re.sub(r"np\.\w+", "", cell)) if isinstance(cell, str) else cell
+
+
+def _checked(net: Any, path: PathLike) -> Any:
+    if not isinstance(net.get("bus"), pd.DataFrame) or net["bus"].empty:
+        raise InputError(f"{path} holds a net without buses.")
+    return net

@@ -1,0 +1,21 @@
+"""Named blocks of variables and sparse constraints, solved by OR-Tools."""
+
+from .cold import MIP_SOLVERS, check_solver, solve
+from .expression import Expression, Variables, concatenate, stack
+from .model import Constraints, Model
+from .solution import Solution
+from .warm import WarmLP
+
+__all__ = [
+    "MIP_SOLVERS",
+    "Constraints",
+    "Expression",
+    "Model",
+    "Solution",
+    "Variables",
+    "WarmLP",
+    "check_solver",
+    "concatenate",
+    "solve",
+    "stack",
+]

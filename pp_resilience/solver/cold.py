@@ -1,0 +1,174 @@
+"""Solve a model from nothing, with HiGHS, SCIP or GLOP."""
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import nullcontext
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from ortools.math_opt import (
+    callback_pb2,
+    model_parameters_pb2,
+    model_pb2,
+    parameters_pb2,
+    result_pb2,
+    solution_pb2,
+)
+from ortools.math_opt.core.python import solver as math_opt
+
+from ..errors import InputError, SolverError
+from .expression import Variables
+from .model import Model
+from .silence import without_solver_noise
+from .solution import Solution, Status
+
+MIP_SOLVERS = ("highs", "scip")
+_SOLVER_TYPES = {
+    "highs": parameters_pb2.SOLVER_TYPE_HIGHS,
+    "scip": parameters_pb2.SOLVER_TYPE_GSCIP,
+    "glop": parameters_pb2.SOLVER_TYPE_GLOP,
+}
+_STATUSES: dict[int, Status] = {
+    result_pb2.TERMINATION_REASON_OPTIMAL: "optimal",
+    result_pb2.TERMINATION_REASON_INFEASIBLE: "infeasible",
+    result_pb2.TERMINATION_REASON_UNBOUNDED: "unbounded",
+}
+
+
+def check_solver(solver: str) -> None:
+    if solver not in MIP_SOLVERS:
+        raise InputError(f"solver is {solver!r}. Choose one of: {', '.join(MIP_SOLVERS)}.")
+
+
+def solve(
+    model: Model,
+    *,
+    solver: str = "highs",
+    gap: float = 1e-6,
+    absolute_gap: float = 1e-7,
+    time_limit_s: float | None = None,
+    hint: Sequence[tuple[Variables, ArrayLike]] = (),
+    relax: bool = False,
+    verbose: bool = False,
+) -> Solution:
+    """Solve to either gap. `hint` suggests values to a MIP; `relax` drops integrality.
+
+    An LP comes with dual values, so it goes to HiGHS when SCIP is asked for. Ctrl-C ends the wait at once.
+    """
+    is_mip = not relax and bool(model.integer.any())
+    if is_mip or solver != "glop":
+        check_solver(solver)
+    no_bound = np.inf if model.maximizing else -np.inf
+    if model.has_crossed_bounds():
+        return Solution(model.name, "infeasible")
+    if model.lower.size == 0:
+        return _solve_without_variables(model)
+    if time_limit_s is not None and time_limit_s <= 0:
+        return Solution(model.name, "time_limit", bound=no_bound)
+
+    parameters = parameters_pb2.SolveParametersProto(enable_output=verbose)
+    if time_limit_s is not None and np.isfinite(time_limit_s):
+        parameters.time_limit.FromTimedelta(timedelta(seconds=time_limit_s))
+    if is_mip:
+        parameters.relative_gap_tolerance, parameters.absolute_gap_tolerance = gap, absolute_gap
+    solver_type = _SOLVER_TYPES["highs" if solver == "scip" and not is_mip else solver]
+    request = (_model_proto(model, is_mip), solver_type, parameters, _hint_proto(hint if is_mip else ()))
+    with without_solver_noise() if is_mip and solver == "highs" and not verbose else nullcontext():
+        result = _run(model.name, *request)
+        if result.termination.reason == result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED:
+            parameters.presolve = parameters_pb2.EMPHASIS_OFF  # presolve cannot tell the two apart
+            result = _run(model.name, *request)
+    return _read(model, result, is_mip, no_bound)
+
+
+def _solve_without_variables(model: Model) -> Solution:
+    if (model.row_lower > 0).any() or (model.row_upper < 0).any():
+        return Solution(model.name, "infeasible")
+    value = float(model.objective.constant)
+    return Solution(
+        model.name, "optimal", value, value, np.empty(0), np.zeros(model.row_lower.size), np.empty(0)
+    )
+
+
+def _model_proto(model: Model, is_mip: bool) -> Any:
+    proto = model_pb2.ModelProto()
+    proto.variables.ids.extend(range(model.lower.size))
+    proto.variables.lower_bounds.extend(model.lower.tolist())
+    proto.variables.upper_bounds.extend(model.upper.tolist())
+    proto.variables.integers.extend((model.integer & is_mip).tolist())
+    costs = model.costs()
+    proto.objective.maximize, proto.objective.offset = model.maximizing, float(model.objective.constant)
+    proto.objective.linear_coefficients.ids.extend(np.flatnonzero(costs).tolist())
+    proto.objective.linear_coefficients.values.extend(costs[costs != 0].tolist())
+    proto.linear_constraints.ids.extend(range(model.row_lower.size))
+    proto.linear_constraints.lower_bounds.extend(model.row_lower.tolist())
+    proto.linear_constraints.upper_bounds.extend(model.row_upper.tolist())
+    entries = model.matrix().tocoo()
+    kept = np.abs(entries.data) > 1e-9  # HiGHS drops smaller ones with a warning, which OR-Tools raises
+    proto.linear_constraint_matrix.row_ids.extend(entries.row[kept].tolist())
+    proto.linear_constraint_matrix.column_ids.extend(entries.col[kept].tolist())
+    proto.linear_constraint_matrix.coefficients.extend(entries.data[kept].tolist())
+    return proto
+
+
+def _hint_proto(hint: Sequence[tuple[Variables, ArrayLike]]) -> Any:
+    proto = model_parameters_pb2.ModelSolveParametersProto()
+    if hint:
+        columns = np.concatenate([block.index.ravel() for block, _ in hint])
+        values = np.concatenate([np.broadcast_to(given, block.shape).ravel() for block, given in hint])
+        columns, first = np.unique(columns, return_index=True)
+        suggestion = proto.solution_hints.add().variable_values
+        suggestion.ids.extend(columns.tolist())
+        suggestion.values.extend(values[first].astype(float).tolist())
+    return proto
+
+
+def _run(name: str, proto: Any, solver_type: int, parameters: Any, hints: Any) -> Any:
+    """Solve in a thread, because Python sees Ctrl-C only while its main thread is outside the solver.
+
+    An abandoned solve runs on to its own limit: HiGHS cannot be stopped through OR-Tools.
+    """
+    outcome: Future = Future()
+    initializer, callbacks = parameters_pb2.SolverInitializerProto(), callback_pb2.CallbackRegistrationProto()
+
+    def work() -> None:
+        try:
+            arguments = (proto, solver_type, initializer, parameters, hints, None, callbacks, None, None)
+            outcome.set_result(math_opt.solve(*arguments))
+        except Exception as error:
+            outcome.set_exception(SolverError(f"The solver failed on the model '{name}': {error}"))
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.2)
+    return outcome.result()
+
+
+def _read(model: Model, result: Any, is_mip: bool, no_bound: float) -> Solution:
+    end = result.termination
+    # OR-Tools reports a time limit of HiGHS as one of unknown kind in some of its phases.
+    timed_out = end.limit in (result_pb2.LIMIT_TIME, result_pb2.LIMIT_UNDETERMINED)
+    status = _STATUSES.get(end.reason, "time_limit" if timed_out else None)
+    if status is None:
+        reason = result_pb2.TerminationReasonProto.Name(end.reason)
+        raise SolverError(f"The solver ended on the model '{model.name}' with {reason}. {end.detail}")
+    if status in ("infeasible", "unbounded"):
+        return Solution(model.name, status)
+    bound = end.objective_bounds.dual_bound if is_mip else no_bound
+    best = result.solutions[0] if result.solutions else None
+    if best is None or best.primal_solution.feasibility_status != solution_pb2.SOLUTION_STATUS_FEASIBLE:
+        if status == "optimal":
+            raise SolverError(f"The solver called the model '{model.name}' optimal, but gave no solution.")
+        return Solution(model.name, status, bound=bound)
+    point = np.array(best.primal_solution.variable_values.values)
+    objective = best.primal_solution.objective_value
+    if is_mip:
+        return Solution(model.name, status, objective, bound, np.where(model.integer, np.round(point), point))
+    if status != "optimal":
+        return Solution(model.name, status, objective, bound, point)
+    duals, reduced = best.dual_solution.dual_values.values, best.dual_solution.reduced_costs.values
+    return Solution(model.name, status, objective, objective, point, np.array(duals), np.array(reduced))

@@ -1,0 +1,100 @@
+"""Solve one LP many times over, each time from the last basis."""
+
+from typing import Any
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+from ortools.linear_solver.python import model_builder_helper
+from scipy import sparse
+
+from .cold import solve
+from .model import Model
+from .solution import Solution
+
+_GLOP_SETTINGS = "use_dual_simplex: true use_preprocessing: false"
+
+
+class WarmLP:
+    """Follows a model as its bounds and objective change and as blocks are added. Integrality is ignored.
+
+    Warm GLOP sometimes stops short on a feasible model, so any end but an optimum is checked by a cold solve.
+    """
+
+    def __init__(self, model: Model):
+        self.model = model
+        self.cold_solves = 0
+        self._solver: Any = None
+
+    def solve(self, *, time_limit_s: float | None = None) -> Solution:
+        model = self.model
+        if model.has_crossed_bounds() or model.lower.size == 0:
+            return solve(model, relax=True)
+        if self._solver is None:
+            self._load()
+        self._update()
+        limited = time_limit_s is not None and np.isfinite(time_limit_s)
+        self._solver.SetTimeLimit(
+            max(1, int(1000 * time_limit_s)) if time_limit_s is not None and limited else 0
+        )
+        started_ms = self._solver.WallTime()
+        if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
+            if time_limit_s is not None:
+                time_limit_s -= (self._solver.WallTime() - started_ms) / 1000
+            self.cold_solves += 1
+            self._solver = None
+            return solve(model, relax=True, time_limit_s=time_limit_s)
+        response = linear_solver_pb2.MPSolutionResponse()
+        self._solver.FillSolutionResponseProto(response)
+        point, duals, reduced = (
+            np.fromiter(values, float, len(values))
+            for values in (response.variable_value, response.dual_value, response.reduced_cost)
+        )
+        objective = float(model.objective.value(point))
+        return Solution(model.name, "optimal", objective, objective, point, duals, reduced)
+
+    def _load(self) -> None:
+        model = self.model
+        self._costs = model.costs()
+        self._bounds = np.array([model.lower, model.upper])
+        self._limits = np.array([model.row_lower, model.row_upper])
+        helper = model_builder_helper.ModelBuilderHelper()
+        matrix = sparse.csr_matrix(model.matrix())
+        helper.fill_model_from_sparse_data(*self._bounds, self._costs, *self._limits, matrix)
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        self._solver.LoadModelFromProto(model_builder_helper.to_mpmodel_proto(helper))
+        self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
+        self._variables, self._constraints = list(self._solver.variables()), list(self._solver.constraints())
+
+    def _update(self) -> None:
+        model, solver = self.model, self._solver
+        self._variables += [solver.NumVar(0, 0, "") for _ in range(model.lower.size - len(self._variables))]
+        if model.row_lower.size > len(self._constraints):
+            self._add_rows(model.matrix(len(self._constraints)))
+        self._bounds = _push_bounds(self._variables, self._bounds, np.array([model.lower, model.upper]))
+        self._limits = _push_bounds(
+            self._constraints, self._limits, np.array([model.row_lower, model.row_upper])
+        )
+        costs, objective = model.costs(), solver.Objective()
+        changed = costs != np.concatenate([self._costs, np.zeros(costs.size - self._costs.size)])
+        for column in np.flatnonzero(changed).tolist():
+            objective.SetCoefficient(self._variables[column], float(costs[column]))
+        self._costs = costs
+        objective.SetOptimizationDirection(model.maximizing)
+
+    def _add_rows(self, matrix: sparse.csr_array) -> None:
+        starts, columns, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+        for start, end in zip(starts, starts[1:], strict=False):
+            row = self._solver.Constraint()
+            for term in range(start, end):
+                row.SetCoefficient(self._variables[columns[term]], weights[term])
+            self._constraints.append(row)
+
+
+def _push_bounds(targets: list[Any], old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    changed = np.ones(new.shape[1], bool)
+    changed[: old.shape[1]] = (old != new[:, : old.shape[1]]).any(axis=0)
+    for position, lower, upper in zip(
+        np.flatnonzero(changed).tolist(), *new[:, changed].tolist(), strict=True
+    ):
+        targets[position].SetBounds(lower, upper)
+    return new

@@ -1,0 +1,119 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+from pp_resilience.errors import InputError, SolverError
+from pp_resilience.solver import MIP_SOLVERS, Model, WarmLP, concatenate, solve, stack
+
+MATRIX = np.arange(8.0).reshape(4, 2) - 3
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda x, y: 2 * x - y + 1,
+        lambda x, y: np.arange(4) * (3 - x) / 2,
+        lambda x, y: (x + y)[1:, ::2] - x[:-1, [3, 3]],
+        lambda x, y: (x - 1).sum(axis=0) + y,
+        lambda x, y: (x * y.shape[0]).sum() - y[2],
+        lambda x, y: (x + 2) @ MATRIX,
+        lambda x, y: (x + 2) @ sparse.csr_array(MATRIX),
+        lambda x, y: (x + y) @ np.arange(4.0),
+        lambda x, y: (x + 1).T[:, :, None] * np.ones(2),
+        lambda x, y: x[:, :0].sum(axis=1) + 5,
+    ],
+)
+def test_expressions_compute_as_arrays_do(formula):
+    model = Model("test")
+    x, y = model.variables("x", (3, 4)), model.variables("y", 4)
+    point = np.random.default_rng(0).normal(size=16)
+    np.testing.assert_allclose(formula(x, y).value(point), formula(point[:12].reshape(3, 4), point[12:]))
+
+
+def test_joining_and_grouping():
+    x, point = Model("test").variables("x", (2, 3)), np.arange(6.0)
+    assert concatenate([np.ones((2, 1)), x], axis=1).value(point).tolist() == [[1, 0, 1, 2], [1, 3, 4, 5]]
+    assert stack([x[1], -x[0]]).value(point).tolist() == [[3, 4, 5], [0, -1, -2]]
+    assert (x + 1).sum_by([2, 0, 2], 3).value(point).tolist() == [[2, 0, 4], [5, 0, 10]]
+
+
+def knapsack(items, rows, seed=0):
+    rng = np.random.default_rng(seed)
+    weights = rng.integers(1, 1000, (items, rows))
+    values = weights.mean(axis=1) + rng.uniform(0, 100, items)
+    model = Model("knapsack")
+    take = model.binaries("take", items)
+    model.add("room", take @ weights <= weights.sum(axis=0) / 2)
+    model.maximize(take @ values + 7)
+    return model, take, weights, values
+
+
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
+def test_mip_equals_enumeration_in_silence(solver, capfd):
+    model, take, weights, values = knapsack(10, 2)
+    choices = np.array(list(itertools.product((0, 1), repeat=10)))
+    best = (choices @ values)[(choices @ weights <= weights.sum(axis=0) / 2).all(axis=1)].max() + 7
+    solution = solve(model, solver=solver, hint=[(take, 0)])
+    assert (solution.objective, solution.bound) == pytest.approx((best, best), rel=2e-6)
+    assert solution[take] @ values + 7 == pytest.approx(best)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
+def test_a_time_limit_is_not_called_optimal(solver):
+    model, take, *_ = knapsack(300, 30)
+    solution = solve(model, solver=solver, gap=0, time_limit_s=0.5, hint=[(take, 0)])
+    assert solution.status == "time_limit"
+    assert not solution.found or solution.objective < solution.bound
+    with pytest.raises(SolverError, match="time_limit"):
+        solution.require_optimal()
+
+
+@pytest.mark.parametrize("solver", MIP_SOLVERS)
+def test_infeasible_and_unbounded_are_told(solver):
+    model = Model("test")
+    x = model.variables("x", 2, integer=[True, False])
+    model.maximize(x[1])
+    assert solve(model, solver=solver, relax=True).status == "unbounded"
+    model.set_bounds(x, 0, 1)
+    model.add("too much", x.sum() >= 3)
+    assert solve(model, solver=solver).status == "infeasible"
+    assert WarmLP(model).solve().status == "infeasible"
+    with pytest.raises(SolverError, match="no solution"):
+        solve(model, solver=solver)[x]
+
+
+def test_warm_solves_follow_every_change():
+    rng = np.random.default_rng(1)
+    model = Model("test")
+    x = model.variables("x", 6, upper=5)
+    matrix = rng.uniform(0, 1, (3, 6))
+    rows = model.add("rows", x @ matrix.T + 1 <= 4)
+    warm, extra = WarmLP(model), np.empty((0, 6))
+    for _ in range(8):
+        costs, upper, limits = rng.normal(size=6), rng.uniform(1, 5, 6), rng.uniform(2, 6, 3)
+        extra = np.vstack([extra, rng.uniform(0, 1, 6)])
+        model.add("extra", x @ extra[-1] + model.variables("slack") == 5)
+        model.set_bounds(x, 0, upper)
+        model.set_bounds(rows, -np.inf, limits)
+        model.minimize(x @ costs + 2)
+        right = np.r_[limits - 1, np.full(len(extra), 5)]
+        expected = linprog(costs, np.vstack([matrix, extra]), right, bounds=[(0, u) for u in upper])
+        for solution in (warm.solve(), solve(model), solve(model, solver="glop")):
+            assert solution.objective == pytest.approx(expected.fun + 2)
+            np.testing.assert_allclose(solution.dual(rows), expected.ineqlin.marginals[:3], atol=1e-7)
+            reduced = expected.lower.marginals + expected.upper.marginals
+            np.testing.assert_allclose(solution.dual(x), reduced, atol=1e-7)
+    assert warm.cold_solves == 0
+
+
+def test_faults_are_named():
+    model = Model("test")
+    x = model.binaries("x", 2)
+    with pytest.raises(SolverError, match="'limit'.*NaN"):
+        model.add("limit", x <= [1, np.nan])
+    with pytest.raises(InputError, match="highs, scip"):
+        solve(model, solver="gurobi")

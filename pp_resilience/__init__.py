@@ -1,1 +1,33 @@
 """Typhoon risk, resilience planning and AC checking for pandapower grids."""
+
+from importlib import import_module
+from typing import Any
+
+# Names load on first use, so that the command line starts without pandapower, numba or a solver.
+_HOMES = {
+    "errors": ("ResilienceError", "InputError", "InfeasibleError", "SolverError", "ResilienceWarning"),
+    "inputs": ("read_net",),
+    "grid.geodata": ("place", "attach_geodata"),
+    "hazard": ("read_track", "read_tracks", "batts_track", "peak_wind", "expose"),
+    "operation.dispatch": ("dispatch",),
+    "operation.assessment": ("assess",),
+    "planning.hardening": ("plan_hardening",),
+    "planning.maintenance": ("plan_maintenance",),
+    "planning.storm_maintenance": ("plan_storm_maintenance",),
+    "planning.expansion": ("plan_expansion",),
+    "planning.security": ("security_region",),
+    "validation": ("validate_ac",),
+    "storage": ("save", "load"),
+}
+_MODULES = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,10 +1,10 @@
 """A digest that tells one net from another, and survives saving the net and running power flows on it."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 _INJECTION = ("bus", "p_mw", "q_mvar", "scaling", "min_p_mw", "max_p_mw")
 _COLUMNS = {
@@ -36,7 +36,7 @@ _COLUMNS = {
 }
 
 
-def fingerprint(net: pandapowerNet) -> str:
+def fingerprint(net: Any) -> str:
     """Digest of the topology, impedances, ratings and set points; names, geodata and results are left out."""
     digest = hashlib.sha256()
     for element, columns in _COLUMNS.items():

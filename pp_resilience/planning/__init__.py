@@ -1,0 +1,1 @@
+"""The five planning models, and the algorithms that they share."""

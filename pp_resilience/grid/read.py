@@ -1,0 +1,43 @@
+"""Read a pandapower net once, into a `Grid`."""
+
+from typing import Any
+
+import numpy as np
+
+from .branches import read_branches, read_nodes
+from .checks import check_net
+from .columns import flags, in_service
+from .costs import Costs
+from .fingerprint import fingerprint
+from .injections import read_links, read_loads, read_units
+from .model import Grid
+
+PLANNING_COST_SEGMENTS = 4
+
+
+def read_grid(net: Any, *, cost_segments: int = PLANNING_COST_SEGMENTS) -> Grid:
+    """Check the net and read it. Each quadratic cost becomes `cost_segments` straight pieces."""
+    check_net(net)
+    bus_node, costs = read_nodes(net), Costs(net)
+    branches, node_count = read_branches(net, bus_node)
+    loads = read_loads(net, bus_node)
+    units, notes = read_units(net, bus_node, costs, cost_segments, max(2 * np.abs(loads.mw).sum(), 1.0))
+    for element in ("load", "storage"):
+        if flags(in_service(net, element), element, "controllable", False).any():
+            notes.append(
+                f"Controllable rows of net.{element} stay at their set point, and their costs are left out."
+            )
+    if len(net.controller) and flags(net.controller, "controller", "in_service", True).any():
+        notes.append("Controllers do not act: taps and set points stay as they are in the net.")
+    return Grid(
+        node_count=node_count,
+        bus_node=bus_node,
+        branches=branches,
+        units=units,
+        loads=loads,
+        links=read_links(net, bus_node, costs),
+        line_labels=net.line.index.rename("line"),
+        load_labels=net.load.index.rename("load"),
+        fingerprint=fingerprint(net),
+        notes=tuple(notes),
+    )

@@ -1,0 +1,140 @@
+"""The operating states that a plan rests on, by element label."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..grid import Grid, Topology
+
+INTACT = "intact"
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """One hour of one scenario as a planner has it, in arrays that follow the order of the `Grid`."""
+
+    scenario: str
+    hour: int
+    output_mw: np.ndarray  # what reaches the grid, after any curtailment
+    demand_mw: np.ndarray
+    shed_mw: np.ndarray
+    link_mw: np.ndarray
+    flow_mw: np.ndarray | None = None  # worked out if left out, which cannot be done with a split bus
+    out: np.ndarray | None = None  # marks branches that failed or are under maintenance
+    opened: np.ndarray | None = None  # marks branches that the plan opens
+    lower_mw: np.ndarray | None = (
+        None  # the range open to each unit in this state; by default 0 to its maximum
+    )
+    upper_mw: np.ndarray | None = None
+    committed: np.ndarray | None = None
+    second_bar: Sequence[tuple[Any, str, Any]] = ()  # (bus, element, label) of all that moves to a second bar
+    weight: float = np.nan  # the scenario's probability, if it has one
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class States:
+    """Tables with a row for each (scenario, hour).
+
+    Columns are (element, index), except in `lines_out` and `lines_opened`, where they are line labels.
+    `second_bar` has a row for each element that is moved to the second bar of a split bus.
+    """
+
+    output_mw: pd.DataFrame
+    lower_mw: pd.DataFrame
+    upper_mw: pd.DataFrame
+    committed: pd.DataFrame
+    demand_mw: pd.DataFrame
+    shed_mw: pd.DataFrame
+    link_mw: pd.DataFrame
+    flow_mw: pd.DataFrame
+    rating_mw: pd.Series
+    lines_out: pd.DataFrame
+    lines_opened: pd.DataFrame
+    second_bar: pd.DataFrame
+    weight: pd.Series
+
+    @staticmethod
+    def collect(grid: Grid, states: Sequence[State]) -> States:
+        index = pd.MultiIndex.from_tuples([(s.scenario, s.hour) for s in states], names=["scenario", "hour"])
+        none_out, lines = np.zeros(len(grid.branches), bool), len(grid.lines)
+
+        def rows(name: str, default: Any = None) -> np.ndarray:
+            return np.array(
+                [default if (value := getattr(state, name)) is None else value for state in states]
+            )
+
+        def table(name: str, columns: pd.Index, default: Any = None) -> pd.DataFrame:
+            # Rounding clears the solver's noise, such as a shedding of -1e-13 MW.
+            return pd.DataFrame(rows(name, default).astype(float).round(9) + 0.0, index, columns)
+
+        out, opened = rows("out", none_out).astype(bool), rows("opened", none_out).astype(bool)
+        moved = [(state.scenario, state.hour, *row) for state in states for row in state.second_bar]
+        return States(
+            output_mw=table("output_mw", grid.units.index),
+            lower_mw=table("lower_mw", grid.units.index, grid.units.floor_mw),
+            upper_mw=table("upper_mw", grid.units.index, grid.units.max_mw),
+            committed=table("committed", grid.units.index, np.ones(len(grid.units))) > 0.5,
+            demand_mw=table("demand_mw", grid.loads.index),
+            shed_mw=table("shed_mw", grid.loads.index),
+            link_mw=table("link_mw", grid.links.index),
+            flow_mw=pd.DataFrame(_flows(grid, states, out | opened), index, grid.branches.index),
+            rating_mw=pd.Series(grid.branches.rating_mw.copy(), grid.branches.index, name="rating_mw"),
+            lines_out=pd.DataFrame(out[:, :lines], index, grid.lines),
+            lines_opened=pd.DataFrame(opened[:, :lines], index, grid.lines),
+            second_bar=pd.DataFrame(moved, columns=["scenario", "hour", "bus", "element", "index"]),
+            weight=pd.Series(rows("weight"), index, name="weight"),
+        )
+
+    @property
+    def index(self) -> pd.MultiIndex:
+        return self.output_mw.index
+
+    @property
+    def total_shed_mw(self) -> pd.Series:
+        return self.shed_mw.clip(lower=0).sum(axis=1).rename("shed_mw")
+
+    @property
+    def served_share(self) -> pd.Series:
+        demand = self.demand_mw.clip(lower=0).sum(axis=1)
+        return (1 - self.total_shed_mw / demand.where(demand > 0, 1)).rename("served_share")
+
+    @property
+    def loading_percent(self) -> pd.DataFrame:
+        return 100 * self.flow_mw.abs() / self.rating_mw
+
+    def key(self, hour: int | None = None, scenario: str | None = None) -> tuple[str, int]:
+        """The row of an hour (by default the first), in the first scenario that has it unless one is named."""
+        names = list(self.index.unique("scenario"))
+        if scenario is not None and str(scenario) not in names:
+            raise InputError(f"scenario is {scenario!r}. Choose one of: {', '.join(names[:20])}.")
+        keys = [key for key in self.index if scenario is None or key[0] == str(scenario)]
+        for key in keys:
+            if hour is None or key[1] == hour:
+                return key
+        hours = [key[1] for key in keys]
+        raise InputError(f"hour is {hour!r}. Give one from {min(hours)} to {max(hours)}.")
+
+    def __repr__(self) -> str:
+        return f"States({len(self.index)} states in {len(self.index.unique('scenario'))} scenarios)"
+
+
+def _flows(grid: Grid, states: Sequence[State], dead: np.ndarray) -> np.ndarray:
+    flows, topology = np.zeros(dead.shape), None
+    for row, state in enumerate(states):
+        if state.flow_mw is not None:
+            flows[row] = state.flow_mw
+            continue
+        if state.second_bar:
+            raise ValueError("a state with a split bus must bring its flows")
+        if topology is None or (topology.live == dead[row]).any():
+            topology = Topology(grid, dead[row])
+        flows[row] = topology.flows_mw(
+            grid.injection_mw(state.output_mw, state.demand_mw - state.shed_mw, state.link_mw)
+        )
+    return flows.round(9) + 0.0

@@ -1,0 +1,102 @@
+"""Run many tasks that share one large input: here, in local processes, or on a cluster."""
+
+import os
+import pickle
+import tempfile
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, TypeVar
+
+import loky
+
+from .errors import InputError
+
+Context = TypeVar("Context")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+_WORTH_PROCESSES_S = 10.0  # about twice what it takes to start them and import the package
+_SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_KEPT_CONTEXTS = 2
+_contexts: dict[str, Any] = {}
+
+
+class _NeedsContext:
+    """A worker's answer when it cannot see the file that holds the context."""
+
+
+def run_tasks(
+    function: Callable[[Context, Task], Answer],
+    context: Context,
+    tasks: Iterable[Task],
+    *,
+    executor: Executor | None = None,
+) -> Iterator[Answer]:
+    """Yield `function(context, task)` for each task, in order. Tasks not yet begun end with the iterator.
+
+    `function` must be importable and leave `context` unchanged, so that its answers do not depend on where it
+    runs. `executor` is a `concurrent.futures.Executor` or a Dask client; each worker loads the context once.
+    Without one, tasks run here until their pace shows that local processes would pay.
+    """
+    waiting = deque(tasks)
+    if executor is None:
+        workers = _local_workers()
+        started, done = time.perf_counter(), 0
+        while waiting:
+            yield function(context, waiting.popleft())
+            done += 1
+            if done == 1:  # the first task pays for imports and compiling
+                started = time.perf_counter()
+                continue
+            left_s = (time.perf_counter() - started) / (done - 1) * len(waiting)
+            if workers > 1 and len(waiting) > 1 and left_s > _WORTH_PROCESSES_S:
+                environment = {**_SINGLE_THREADED, "PP_RESILIENCE_WORKERS": "1"}
+                executor = loky.get_reusable_executor(workers, timeout=60, env=environment)
+                break
+    if waiting:
+        yield from _run_on(executor, function, pickle.dumps(context), waiting)
+
+
+def _local_workers() -> int:
+    setting = os.environ.get("PP_RESILIENCE_WORKERS", "").strip()
+    if setting and not setting.isdigit():
+        raise InputError(f"PP_RESILIENCE_WORKERS is {setting!r}. Set it to a number of processes.")
+    return int(setting) if setting else loky.cpu_count()
+
+
+def _run_on(executor: Any, function: Callable, packed: bytes, tasks: Iterable) -> Iterator:
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor is {executor!r}. Give a concurrent.futures.Executor or a Dask client.")
+    token = uuid.uuid4().hex
+    with ExitStack() as stack:
+        source: Any
+        if hasattr(executor, "scatter"):
+            # A Dask task rather than scattered data: the scheduler can then make it again if a worker dies.
+            source = executor.submit(bytes, packed, key=f"context-{token}")
+        else:
+            source = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), token)
+            source.write_bytes(packed)
+        pending = deque((task, executor.submit(_run, function, token, source, task)) for task in tasks)
+        stack.callback(lambda: [future.cancel() for _, future in pending])
+        while pending:
+            task, future = pending.popleft()
+            answer = future.result()
+            if isinstance(answer, _NeedsContext):
+                answer = executor.submit(_run, function, token, packed, task).result()
+            yield answer
+
+
+def _run(function: Callable, token: str, source: bytes | Path, task: Any) -> Any:
+    context = _contexts.get(token, _NeedsContext)
+    if context is _NeedsContext:
+        if isinstance(source, Path) and not source.exists():
+            return _NeedsContext()
+        context = _contexts[token] = pickle.loads(source.read_bytes() if isinstance(source, Path) else source)
+        for old in list(_contexts)[:-_KEPT_CONTEXTS]:
+            _contexts.pop(old, None)
+    return function(context, task)

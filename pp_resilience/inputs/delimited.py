@@ -20,8 +20,9 @@ def find_separator(text: str, columns: Columns) -> str:
     if declared := _DECLARATION.match(text):
         return declared[1]
     lines = list(islice((line for _, line in _lines(text) if line.strip()), HEAD_ROWS))
-    if not any(mark in lines[0] for mark in _SEPARATORS) and all(map(_ONE_NUMBER.fullmatch, lines[1:])):
-        return ";" if any("," in line for line in lines) else ","  # one column, maybe with decimal commas
+    words = [line for line in lines if not _ONE_NUMBER.fullmatch(line)]
+    if words and not any(mark in words[-1] for mark in _SEPARATORS) and words == lines[: len(words)] != lines:
+        return ";" if any("," in line for line in lines[len(words) :]) else ","  # one column of numbers
 
     def merit(separator: str) -> tuple[tuple[int, int], int, bool]:
         try:

@@ -10,6 +10,8 @@ from typing import Any
 Row = tuple[int, Sequence[Any]]
 """A line or row number, and the cells there."""
 
+_NAME = re.compile(r"(?!(nan|n/?a|null|none|inf|infinity)$)(?!.*\d[.,]\d)[^\W\d].*", re.IGNORECASE)
+
 HEAD_ROWS = 100
 """How far down a header is looked for."""
 
@@ -66,4 +68,17 @@ class Columns:
         extents = [extent(cells) for _, cells in head]
         usual = max(Counter(extents).items(), key=lambda item: (item[1], item[0]))[0]
         # A title may happen to be a column's name, but it does not span the table.
-        return max(range(len(head)), key=lambda i: (matches[i], extents[i] >= usual))
+        best = max(range(len(head)), key=lambda i: (matches[i], extents[i] >= usual))
+        numeric = [_is_numeric(cells) for _, cells in head]
+        if usual == 1 and not any(matches[best]) and any(numeric):
+            # A single column: the last name above the first number. What lies between is a faulty value.
+            above = range(numeric.index(True))
+            return max((i for i in above if _NAME.fullmatch(str(head[i][1][0]).strip())), default=0)
+        # Numbers below a row of several words are data with too many cells, not labels below a title.
+        return best - 1 if best and numeric[best] and extents[best - 1] > 1 else best
+
+
+def _is_numeric(cells: Sequence[Any]) -> bool:
+    return all(
+        re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", str(cell).strip()) for cell in cells[: extent(cells)]
+    )

@@ -6,7 +6,6 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,15 +60,14 @@ class _Elements:
             raise InputError(f"{value!r} is not the index label or name of a {self._element}.")
         if pd.isna(value) or value == "":
             raise InputError(f"no {self._element} is given. Fill in its index label or name.")
-        for label in (value, _whole_number(value)):
-            if label in self._labels:
-                return self._labels[label]
-        # A number never falls back to a name: in a net whose names count from 1, a slip would go unseen.
-        if isinstance(value, Real):
-            raise InputError(self._unknown(value))
-        named = self._names.get(_loose(value), [])
+        if value in self._labels:
+            return self._labels[value]
+        number = _whole_number(value)
+        if number in self._labels:
+            return self._labels[number]
+        named = self._names.get(_loose(value if number is None or isinstance(value, str) else number), [])
         labels = [label for label, name in named if name == value] or [label for label, _ in named]
-        if not labels or (_whole_number(value) is not None and self._has_numbers_for_both):
+        if not labels or (number is not None and self._has_numbers_for_both):
             raise InputError(self._unknown(value))
         if len(labels) > 1:
             raise InputError(

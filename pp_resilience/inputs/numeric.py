@@ -4,20 +4,22 @@ import math
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pp_resilience.errors import InputError
-from pp_resilience.inputs.origin import locate, origin_of
+from pp_resilience.inputs.origin import Origin, locate, origin_of
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—"}
+_SWAPPED_MARKS = str.maketrans(",.", ".,")
 _CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
 
 
 def _number_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+|[1-9]\d?({re.escape(grouping)}\d\d)+,\d{{3}})"
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} '’]\d{{3}})+)"
     return re.compile(rf"[-+]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?")
 
 
@@ -89,21 +91,18 @@ def _parse(table: pd.DataFrame, column: Hashable) -> np.ndarray:
     if cells.dtype.kind in "iufb":
         return cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     origin = origin_of(table)
-    if origin.decimal == "." or (origin.decimal is None and _point_is_decimal(table)):
-        try:
-            return cells.to_numpy(dtype=object).astype(float)
-        except (TypeError, ValueError, OverflowError):
-            pass  # some cell needs a closer look
+    if likely := _likely_mark(origin):
+        plain = cells.tolist() if likely == "." else [_swap_marks(cell) for cell in cells.tolist()]
+        with suppress(TypeError, ValueError, OverflowError):  # some cell needs a closer look
+            return np.fromiter(plain, dtype=object).astype(float)
     readings = {text: _readings(text) for text in {cell for cell in cells if isinstance(cell, str)}}
     evident = _evident_marks(readings.values())
-    mark = origin.decimal or (
-        evident.pop() if len(evident) == 1 else None if evident else origin.usual_decimal
-    )
+    mark = origin.decimal or (evident.pop() if len(evident) == 1 else None)
     values = np.empty(len(cells))
     for position, cell in enumerate(cells.tolist()):
         try:
             if isinstance(cell, str):
-                values[position] = _choose(cell, readings[cell], mark, table) / _divisor(cell, column)
+                values[position] = _choose(cell, readings[cell], mark, origin) / _divisor(cell, column)
             else:
                 values[position] = math.nan if pd.isna(cell) is True else float(cell)
         except (TypeError, ValueError, OverflowError) as error:
@@ -112,18 +111,21 @@ def _parse(table: pd.DataFrame, column: Hashable) -> np.ndarray:
     return values
 
 
-def _point_is_decimal(table: pd.DataFrame) -> bool:
-    """Programs that write decimal commas separate cells with something else."""
-    origin = origin_of(table)
-    return origin.usual_decimal == "." or (origin.usual_decimal is None and origin.separator in (",", None))
+def _swap_marks(cell: Any) -> Any:
+    return cell.translate(_SWAPPED_MARKS) if isinstance(cell, str) else cell
+
+
+def _likely_mark(origin: Origin) -> str | None:
+    """Programs that write decimal commas separate cells with something other than a comma."""
+    return origin.decimal or origin.usual_decimal or ("." if origin.separator in (",", None) else None)
 
 
 def _divisor(text: str, column: Hashable) -> int:
     return 100 if text.endswith(("%", "％")) and not str(column).endswith("percent") else 1
 
 
-def _choose(text: str, readings: dict[str, float], mark: str | None, table: pd.DataFrame) -> float:
-    named_mark = origin_of(table).decimal
+def _choose(text: str, readings: dict[str, float], mark: str | None, origin: Origin) -> float:
+    named_mark = origin.decimal
     if not readings or (named_mark and named_mark not in readings):
         raise InputError(
             f"{text!r} is not a number" + (f" with decimal={named_mark!r}." if readings else ".")
@@ -131,8 +133,12 @@ def _choose(text: str, readings: dict[str, float], mark: str | None, table: pd.D
     if mark in readings:
         return readings[mark]
     value, *others = readings.values()
-    if not others or others == [value] or math.isnan(value) or ("," not in text and _point_is_decimal(table)):
+    if not others or others == [value] or math.isnan(value):
         return value
+    # Other columns may hold lists or codes, so they can confirm a decimal mark but never make it a separator.
+    likely = _likely_mark(origin)
+    if likely and likely in text:
+        return readings[likely]
     raise InputError(
         f"{text!r} could be {value:.12g} or {others[0]:.12g}, and no other number settles the decimal mark. "
         "Write it without a thousands separator or with a fourth decimal, or pass decimal='.' or decimal=','."

@@ -1,32 +1,27 @@
 """The one reader of tables: from CSV, Excel, a DataFrame or a list of dicts."""
 
-import difflib
-import re
-import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from os import PathLike as OsPathLike
 from typing import Any
 
 import pandas as pd
 
-from pp_resilience.errors import InputError, ResilienceWarning
+from pp_resilience.errors import InputError
 from pp_resilience.inputs.delimited import delimited_rows, find_separator
 from pp_resilience.inputs.files import PathLike, read_bytes
-from pp_resilience.inputs.header import HEAD_ROWS, Columns, Row, extent, is_blank
+from pp_resilience.inputs.header import HEAD_ROWS, Columns
 from pp_resilience.inputs.numeric import shared_decimal_mark
 from pp_resilience.inputs.origin import Origin, origin_of
+from pp_resilience.inputs.rows import kept_names, table_from_rows
 from pp_resilience.inputs.text import decode, warn_of_doubt
 from pp_resilience.inputs.workbook import is_workbook, sheet_rows
 from pp_resilience.inputs.writing import unguard_text
 
 TableSource = PathLike | pd.DataFrame | Sequence[Mapping[Any, Any]] | Mapping[Any, Any]
 
-UNNAMED_INDEX = "index"
-"""The name given to a first column without a header, as `DataFrame.to_csv` writes it."""
-
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*")
+_CELLS_SAMPLED = 5000
 
 
 def read_table(
@@ -64,7 +59,9 @@ def read_table(
         raise InputError(f"{origin.name} has no rows.")
     if origin.encoding_doubt and not all(str(cell).isascii() for cell in chain(table, table.to_numpy().flat)):
         warn_of_doubt(origin.encoding_doubt)
-    usual_decimal = origin.usual_decimal or shared_decimal_mark(table.head(HEAD_ROWS).to_numpy().flat)
+    usual_decimal = origin.usual_decimal or shared_decimal_mark(
+        table.head(HEAD_ROWS).to_numpy().flat[:_CELLS_SAMPLED]
+    )
     table.attrs = {"origin": replace(origin, decimal=decimal or origin.decimal, usual_decimal=usual_decimal)}
     return table
 
@@ -91,7 +88,7 @@ def _from_memory(source: Any, what: str, columns: Columns) -> pd.DataFrame:
             table.index = table.index.set_names([None if n == level else n for n in table.index.names])
     if table.columns.empty and not len(table):
         table = pd.DataFrame(columns=list(columns.required))
-    names = _kept_names(list(table), columns, origin_of(source, what).name)
+    names = kept_names(list(table), columns, origin_of(source, what).name)
     table = table.iloc[:, list(names)].set_axis(list(names.values()), axis=1)
     return table.dropna(how="all") if table.shape[1] > 1 else table
 
@@ -102,87 +99,13 @@ def _from_file(
     data = read_bytes(path)
     if is_workbook(data, path):
         title, rows = sheet_rows(data, path, columns, sheet, what)
-        return _from_rows(iter(rows), columns, Origin(f"{what} ({path}, sheet {title!r})"), None)
+        return table_from_rows(iter(rows), columns, Origin(f"{what} ({path}, sheet {title!r})"), None)
     text, doubt = decode(data, path, encoding)
     del data
     separator = find_separator(text, columns)
     origin = Origin(f"{what} ({path})", "line", separator=separator, encoding_doubt=doubt)
     unfinished_line = None if text.endswith("\n") else text.count("\n") + 1
-    return _from_rows(delimited_rows(text, separator, origin.name), columns, origin, unfinished_line)
-
-
-def _from_rows(
-    rows: Iterator[Row], columns: Columns, origin: Origin, unfinished_line: int | None
-) -> tuple[pd.DataFrame, Origin]:
-    head = list(islice(rows, HEAD_ROWS))
-    if not head:
-        raise InputError(f"{origin.name} is empty.")
-    start = columns.find_header(head)
-    header = list(head[start][1])
-    place = f"{origin.name}, {origin.row_word} {head[start][0]}"
-    _name_index_column(header, head[start + 1 :])
-    names = _kept_names(header, columns, place)
-    # Rows typed by hand often stop before the optional columns.
-    needed = max((i + 1 for i, name in names.items() if name in (columns.required or [name])), default=0)
-    width = extent(header)
-    unnamed = [] if columns.known else [i for i in range(width) if i not in names]
-    numbers, records = [], []
-    for number, cells in chain(head[start + 1 :], rows):
-        if _is_remark(cells, width):
-            continue
-        if len(cells) != len(header):
-            if origin.separator:
-                least = width if number == unfinished_line else needed
-                _check_length(cells, least, len(header), f"{origin.name}, line {number}")
-            cells = [*cells, *[None] * (len(header) - len(cells))]
-        if not columns.known and (extent(cells) > width or extent([cells[i] for i in unnamed])):
-            raise InputError(f"{origin.name}, {origin.row_word} {number}: a value's column has no header.")
-        numbers.append(number)
-        records.append([cells[i] for i in names])
-    table = pd.DataFrame(records, columns=list(names.values()), dtype=object)
-    return table, replace(origin, row_numbers=numbers)
-
-
-def _name_index_column(header: list[Any], body: Sequence[Row]) -> None:
-    before = next(i for i, cell in enumerate(header) if not is_blank(cell)) - 1
-    if before >= 0 and any(extent(cells[before : before + 1]) for _, cells in body):
-        header[before] = UNNAMED_INDEX
-
-
-def _is_remark(cells: Sequence[Any], width: int) -> bool:
-    return str(cells[0]).startswith("#") and extent(cells) == 1 < width
-
-
-def _check_length(cells: Sequence[Any], least: int, most: int, place: str) -> None:
-    if len(cells) < least:
-        raise InputError(
-            f"{place} has only {len(cells)} of the header's {most} cells. "
-            "Complete or remove the line, and check that the file is not cut short."
-        )
-    if extent(cells) > most:
-        raise InputError(
-            f"{place} has {extent(cells)} cells, but the header has {most}. "
-            "Put quotation marks round any name or number that contains the separator."
-        )
-
-
-def _kept_names(header: Sequence[Any], columns: Columns, place: str) -> dict[int, Hashable]:
-    """The name of each column to keep, by position."""
-    names = {i: name for i, name in enumerate(columns.names(header)) if not is_blank(name)}
-    found = [str(header[i]).strip() for i in names]
-    if missing := [name for name in columns.required if name not in names.values()]:
-        raise InputError(
-            f"{place} has no column {' and no column '.join(map(repr, missing))}. "
-            f"It has {found[:20]}, and needs {list(columns.required)}."
-        )
-    if not columns.required and any(map(_FRACTION.fullmatch, found)):
-        raise InputError(f"{place} holds numbers where the header should be. Add a row of column names.")
-    others = [str(name) for name in names.values() if name not in columns.known]
-    for name in set(columns.optional).difference(names.values()):
-        for near in difflib.get_close_matches(name, others, n=1, cutoff=0.88):
-            message = f"{place}: column {near!r} is not used. If it means {name!r}, rename it."
-            warnings.warn(message, ResilienceWarning, stacklevel=2)
-    return {i: n for i, n in names.items() if columns.keep_others or not columns.known or n in columns.known}
+    return table_from_rows(delimited_rows(text, separator, origin.name), columns, origin, unfinished_line)
 
 
 def _stripped(table: pd.DataFrame) -> pd.DataFrame:

@@ -75,11 +75,18 @@ def _decode_as(data: bytes, encoding: str, path: PathLike, errors: str = "strict
         ) from None
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd")
+
+
 def _decode_unmarked(data: bytes, path: PathLike) -> tuple[str, str]:
     try:
         return data.decode("utf-8"), ""
     except UnicodeDecodeError:
-        readings = likely_code_pages(data)
+        if _is_mostly_utf8(data):
+            return _decode_as(data, "utf-8", path), ""  # raises, naming the line
+    readings = likely_code_pages(data)
     if not readings:
         raise InputError(f"{path} is neither UTF-8 nor in a known code page. {_ENCODING_ADVICE}")
     (encoding, example), *others = readings.items()

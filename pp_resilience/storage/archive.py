@@ -78,7 +78,7 @@ def _build(archive: zipfile.ZipFile) -> Result:
         raise InputError("it was not written by pp_resilience.save.")
     if manifest["version"] != FORMAT_VERSION:
         raise InputError(
-            f"it is in format version {manifest['version']}, and this release reads version {FORMAT_VERSION}. "
+            f"it is in format version {manifest['version']}, and this release reads {FORMAT_VERSION}. "
             "Upgrade pp_resilience."
         )
     kind = find_kind(manifest["kind"], ["provenance", *manifest["fields"]])

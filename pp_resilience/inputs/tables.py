@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from os import PathLike as OsPathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from pp_resilience.inputs.text import decode, warn_of_doubt
 from pp_resilience.inputs.workbook import is_workbook, sheet_rows
 from pp_resilience.inputs.writing import unguard_text
 
-TableSource = PathLike | pd.DataFrame | Sequence[Mapping[Any, Any]] | Mapping[Any, Any]
+TableSource: TypeAlias = PathLike | pd.DataFrame | Sequence[Mapping[Any, Any]] | Mapping[Any, Any]
 
 _CELLS_SAMPLED = 5000
 

@@ -33,7 +33,7 @@ class Topology:
         self.references = np.unique(self.island, return_index=True)[1]
 
     @cached_property
-    def _factors(self) -> Any:
+    def factors(self) -> Any:
         incidence = self.grid.incidence
         # Tying each reference to ground makes the matrix regular, and lets any imbalance leave there.
         ground = np.zeros(self.grid.node_count)
@@ -47,7 +47,7 @@ class Topology:
     def flows_mw(self, injection_mw: np.ndarray) -> np.ndarray:
         """Branch flows for injections shaped (nodes,) or (cases, nodes)."""
         incidence, pushed = self.grid.incidence, self._susceptance * self.grid.branches.shift_rad
-        angles = self._factors.solve(np.transpose(injection_mw + incidence.T @ pushed))
+        angles = self.factors.solve(np.transpose(injection_mw + incidence.T @ pushed))
         return np.transpose(incidence @ angles) * self._susceptance - pushed
 
     def shift_factors(self, branches: np.ndarray) -> np.ndarray:
@@ -56,4 +56,4 @@ class Topology:
         flow = `shift_factors` @ injection + `flows_mw` of no injection.
         """
         rows = self.grid.incidence[branches].toarray() * self._susceptance[branches, None]
-        return np.transpose(self._factors.solve(rows.T))
+        return np.transpose(self.factors.solve(rows.T))

@@ -1,0 +1,90 @@
+"""A schematic net, set down on the map."""
+
+from copy import deepcopy
+
+import numpy as np
+import pandas as pd
+import shapely
+from pandapower import pandapowerNet
+
+from pp_resilience.errors import InputError
+from pp_resilience.grid.geoshapes import (
+    CRS_KEY,
+    WGS84,
+    complete_routes,
+    point_table,
+    route_length_km,
+    store_shapes,
+    stored_shapes,
+)
+from pp_resilience.grid.geosphere import destination
+
+_PER_KM = (
+    *("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"),
+    *("r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km", "g0_us_per_km"),
+)
+_WIDEST_KM = 10_000
+_MOST_BUSES_FOR_STRESS_LAYOUT = 300
+
+
+def place(net: pandapowerNet, *, lon: float, lat: float, width_km: float) -> pandapowerNet:
+    """A copy of the net with its drawing centred on a point, north up, `width_km` from west to east.
+
+    Each line's `length_km` becomes its length on the map, and its values per km are rescaled so that no
+    impedance changes. Buses that have no drawing coordinates are laid out from the topology.
+    """
+    if not (abs(lon) <= 360 and abs(lat) < 90):
+        raise InputError(f"place: lon={lon}, lat={lat} is not on the map. Are the two swapped?")
+    if not 0 < width_km <= _WIDEST_KM:
+        raise InputError(f"place: width_km is {width_km}. Give a width above 0 and up to {_WIDEST_KM:,}.")
+    points, routes = _drawn_points(net), stored_shapes(net, "line")
+    corners = shapely.total_bounds(np.concatenate([points.to_numpy(), routes.to_numpy()])).reshape(2, 2)
+    width, height = corners[1] - corners[0]
+    km_per_unit = width_km / (width if width > 0.01 * height else height or 1.0)
+
+    def set_down(shapes: pd.Series) -> pd.Series:
+        def convert(xy: np.ndarray) -> np.ndarray:
+            east_km, north_km = ((xy - corners.mean(axis=0)) * km_per_unit).T
+            heading_deg = np.degrees(np.arctan2(east_km, north_km))
+            return np.column_stack(destination(lon, lat, heading_deg, np.hypot(east_km, north_km)))
+
+        return pd.Series(shapely.transform(shapes.to_numpy(), convert), index=shapes.index, dtype=object)
+
+    placed = deepcopy(net)
+    points, routes = set_down(points), set_down(routes)
+    store_shapes(placed, "bus", points)
+    store_shapes(placed, "line", routes)
+    placed[CRS_KEY] = WGS84
+    _set_lengths(placed.line, route_length_km(complete_routes(net, points, routes)))
+    return placed
+
+
+def _set_lengths(line: pd.DataFrame, length_km: np.ndarray) -> None:
+    old_km = line.length_km.to_numpy(dtype=float)
+    stretch = np.divide(length_km, old_km, out=np.ones(len(line)), where=(length_km > 1e-6) & (old_km > 0))
+    line["length_km"] = old_km * stretch
+    for column in line.columns.intersection(_PER_KM):
+        line[column] = line[column] / stretch
+
+
+def _drawn_points(net: pandapowerNet) -> pd.Series:
+    if net.bus.empty:
+        raise InputError("place: the net has no buses.")
+    points = stored_shapes(net, "bus")
+    drawn = point_table(points).dropna()
+    is_drawing = len(drawn.drop_duplicates()) > 1
+    if is_drawing and len(drawn) == len(points):
+        return points
+    import networkx
+    from pandapower.topology import create_nxgraph
+
+    graph = create_nxgraph(net, respect_switches=False, multi=False, include_out_of_service=True)
+    if is_drawing:
+        fixed = dict(zip(drawn.index, drawn.to_numpy(), strict=True))
+        spacing = np.ptp(drawn.to_numpy(), axis=0).max() / np.sqrt(len(graph)) / 2
+        layout = networkx.spring_layout(graph, spacing, fixed, list(fixed), weight=None, seed=0)
+    elif len(graph) <= _MOST_BUSES_FOR_STRESS_LAYOUT and networkx.is_connected(graph):
+        layout = networkx.kamada_kawai_layout(graph, weight=None)
+    else:
+        layout = networkx.spring_layout(graph, weight=None, seed=0)
+    return pd.Series(shapely.points([layout[bus] for bus in net.bus.index]), net.bus.index, dtype=object)

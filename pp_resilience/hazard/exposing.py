@@ -1,0 +1,277 @@
+"""A net and a storm give failure probabilities by line and hour."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_resilience.errors import InputError, ResilienceWarning
+from pp_resilience.grid.fingerprint import fingerprint
+from pp_resilience.grid.geodata import line_routes
+from pp_resilience.grid.geoshapes import route_length_km
+from pp_resilience.hazard.ensembles import Ensemble, ensemble
+from pp_resilience.hazard.exposure import Exposure, hourly_table, line_series
+from pp_resilience.hazard.library import DEFAULT_CURVE
+from pp_resilience.hazard.members import Study, member_failures, member_threat
+from pp_resilience.hazard.outage import mean_failure
+from pp_resilience.hazard.sites import read_land, sites_along
+from pp_resilience.hazard.structures import (
+    CurveChoice,
+    CurveSource,
+    hardened_lines,
+    overhead_lines,
+    structures_of,
+)
+from pp_resilience.hazard.track import Track, utc_time
+from pp_resilience.hazard.units import GALE_M_PER_S, check_range
+from pp_resilience.hazard.wind import BATTS_EXPONENT, WindModel
+from pp_resilience.hazard.window import closest_approach, joint_threat, miss_error
+from pp_resilience.inputs import MAX_HOURS, check_limit, number_column
+from pp_resilience.parallel import run_tasks
+from pp_resilience.result import Provenance
+
+OBSERVED_MODEL = "holland"
+_SURVEY_RESOLUTION_KM = 5.0
+_ENSEMBLE_RESOLUTION_KM = 2.0
+_MOST_CELLS = 250_000_000
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """The members to compute, and the hours to report."""
+
+    storms: Ensemble
+    starts: list[pd.Timestamp]
+    hours: int
+    main_start: pd.Timestamp
+    covered: float
+    """The share of the expected failures that falls within the hours."""
+
+
+def expose(
+    net: pandapowerNet,
+    track: Track | Ensemble | Sequence[Track],
+    *,
+    model: str | None = None,
+    fragility: CurveChoice = DEFAULT_CURVE,
+    start: Any = None,
+    hours: int | None = None,
+    hardened: bool | Iterable[Any] = False,
+    curves: Mapping[str, CurveSource] | None = None,
+    span_m: float | None = None,
+    terrain: str = "off_sea",
+    land: Any = None,
+    land_factor: float = 0.8,
+    batts_exponent: float = BATTS_EXPONENT,
+    step_minutes: float | None = None,
+    resolution_km: float | None = None,
+    executor: Executor | None = None,
+) -> Exposure:
+    """The probability that each line fails in each hour of a storm, or of an ensemble of storms.
+
+    model: "batts" or "holland". By default "batts" for parametric storms and "holland" for all others.
+    fragility: a curve, its name or its file, or a list of these in series.
+    start, hours: by default the hours that hold 99% of the expected failures, before any hardening.
+    hardened: True, or the lines that follow the hardened variant of their curves.
+    curves: further curves by name, for the column `fragility` of `net.line`.
+    span_m: the distance between towers; by default that of the curve.
+    terrain: selects the gust factor: "at_sea", "off_sea", "off_land" or "inland".
+    land: polygons, inside which the wind is multiplied by `land_factor`.
+    step_minutes: by default the time step follows the storm's speed and size.
+    resolution_km: how far apart the wind is computed; by default at every tower, and 2 km for ensembles.
+
+    Columns `fragility`, `span_m`, `design_wind_m_per_s`, `terrain` and `wind_factor` of `net.line` apply to
+    single lines. Cables and lines out of service do not fail.
+    """
+    is_single = isinstance(track, Track)
+    storms = (
+        track if isinstance(track, Ensemble) else ensemble([track] if isinstance(track, Track) else track)
+    )
+    if model is None:
+        model = "batts" if all(member.source == "batts" for member in storms.tracks) else OBSERVED_MODEL
+    wind_model = WindModel(model, batts_exponent, step_minutes)
+    check_range("land_factor", land_factor, 0.1, 1)
+    if resolution_km is not None:
+        check_range("resolution_km", resolution_km, 0.001, 100)
+    lines = overhead_lines(net)
+    routes = _routes(net, lines)
+    stated_km, route_km = number_column(lines, "length_km", minimum=0).to_numpy(), route_length_km(routes)
+    length_km = np.maximum(stated_km, route_km)
+    land = None if land is None else read_land(land)
+    build = partial(
+        structures_of, lines, length_km, fragility=fragility, curves=curves, span_m=span_m, terrain=terrain
+    )
+
+    def study(hardened_labels: pd.Index, spacing_km: float | None) -> Study:
+        structures = build(measure="1min", hardened=hardened_labels)
+        wanted = structures.towers.to_numpy() if spacing_km is None else length_km / spacing_km
+        return Study(wind_model, sites_along(routes, structures, wanted, land, land_factor))
+
+    full = study(
+        hardened_lines(net, hardened), resolution_km or (None if is_single else _ENSEMBLE_RESOLUTION_KM)
+    )
+    schedule = _schedule(study(lines.index[:0], _SURVEY_RESOLUTION_KM), storms, start, hours, executor)
+    members, peak = _failures(full, schedule, net.line.index, float if is_single else np.float32, executor)
+    weights = schedule.storms.weights
+    exposure = Exposure(
+        provenance=Provenance(net_fingerprint=fingerprint(net), seed=storms.seed),
+        notes=_notes(full, schedule, storms, terrain, route_km.sum() / max(stated_km.sum(), 1e-9)),
+        failure_probability=hourly_table(
+            members[0] if is_single else mean_failure(members, weights), net.line.index
+        ),
+        start=schedule.main_start,
+        peak_wind_m_per_s=line_series(
+            pd.Series(peak, index=lines.index), net.line.index, "peak_wind_m_per_s"
+        ),
+        towers=line_series(full.sites.structures.towers, net.line.index, "towers"),
+        tracks=schedule.storms.tracks,
+        model=model,
+        batts_exponent=batts_exponent,
+        member_failure_probability=None if is_single else members,
+        member_weights=weights,
+        member_starts=tuple(schedule.starts),
+        storms_per_year=schedule.storms.storms_per_year,
+    )
+    if doubt := _doubt(exposure, full, schedule, has_land=land is not None and land_factor < 1):
+        warnings.warn(doubt, ResilienceWarning, stacklevel=2)
+    return exposure
+
+
+def _routes(net: pandapowerNet, lines: pd.DataFrame) -> pd.Series:
+    routes = line_routes(net).loc[lines.index]
+    if len(unknown := routes.index[routes.isna()]):
+        first = lines.loc[unknown[0]]
+        raise InputError(
+            f"net.line, row {unknown[0]}: geodata are missing. The line has no route, and its buses "
+            f"{first.from_bus} and {first.to_bus} do not both have coordinates in net.bus.geo (overhead lines like "
+            f"this: {len(unknown)}). Add them with attach_geodata."
+        )
+    return routes
+
+
+def _schedule(
+    survey: Study, storms: Ensemble, start: Any, hours: int | None, executor: Executor | None
+) -> _Schedule:
+    """Find, on coarse sites, which storms matter and when."""
+    if hours is not None:
+        check_range("hours", hours, 1, MAX_HOURS, whole=True)
+        hours = int(hours)
+    times = [track.table.index for track in storms.tracks]
+    shares_clock = storms.storms_per_year is None and max(t[0] for t in times) <= min(t[-1] for t in times)
+    if start is not None and not shares_clock:
+        raise InputError(
+            "start cannot be given for storms of different dates: each begins when it nears the grid."
+        )
+    origins = [t[0].floor("h") for t in times]
+    if shares_clock:
+        origins = [min(origins) if start is None else utc_time(start, "start")] * len(times)
+    threats = list(
+        run_tasks(member_threat, survey, zip(storms.tracks, origins, strict=True), executor=executor)
+    )
+    reaches = np.array([threat.wind_m_per_s > 0 for threat in threats]) & (storms.weights > 0)
+    if not reaches.any():
+        raise miss_error(storms.tracks, survey.sites.vectors)
+    failures = storms.weights * [threat.failures.sum() for threat in threats]
+    if shares_clock:
+        joint = joint_threat(threats, storms.weights)
+        if start is not None:
+            _check_overlap(origins[0], hours, joint.lifetime)
+        first, hours = joint.window(None if start is None else 0, hours)
+        firsts = [first] * len(threats)
+    else:
+        # Storms that barely matter do not get to lengthen the window.
+        order = np.argsort(-failures, kind="stable")[: reaches.sum()]
+        leading = order[: np.searchsorted(np.cumsum(failures[order]), 0.99 * failures.sum()) + 1]
+        hours = hours or max(threats[member].window(None, None)[1] for member in leading)
+        firsts = [threat.window(None, hours)[0] for threat in threats]
+    starts = [origin + pd.Timedelta(hours=first) for origin, first in zip(origins, firsts, strict=True)]
+    within = storms.weights @ [
+        t.failures_within(first, hours) for t, first in zip(threats, firsts, strict=True)
+    ]
+    covered = within / failures.sum() if failures.any() else 1.0
+    kept = np.arange(len(storms)) if storms.storms_per_year is None else np.flatnonzero(reaches)
+    return _Schedule(
+        _subset(storms, kept), [starts[i] for i in kept], hours, starts[failures.argmax()], covered
+    )
+
+
+def _check_overlap(start: pd.Timestamp, hours: int | None, lifetime: tuple[int, int]) -> None:
+    if lifetime[1] < 0 or lifetime[0] > (hours or 24 * 30):
+        born, gone = (start + pd.Timedelta(hours=hour) for hour in lifetime)
+        raise InputError(
+            f"The hours from start={start:%Y-%m-%d %H:%M} UTC miss the storm, which lasts from "
+            f"{born:%Y-%m-%d %H:%M} to {gone:%Y-%m-%d %H:%M} UTC. Change start, or leave it out."
+        )
+
+
+def _subset(storms: Ensemble, kept: np.ndarray) -> Ensemble:
+    share = storms.weights[kept].sum()
+    return Ensemble(
+        tracks=tuple(storms.tracks[member] for member in kept),
+        weights=storms.weights[kept] / share,
+        storms_per_year=None if storms.storms_per_year is None else float(storms.storms_per_year * share),
+    )
+
+
+def _failures(
+    study: Study, schedule: _Schedule, lines: pd.Index, dtype: type, executor: Executor | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Probabilities by member, hour and line, and the mean peak wind by overhead line."""
+    storms = schedule.storms
+    check_limit("storms x hours x lines", len(storms) * schedule.hours * len(lines), _MOST_CELLS)
+    overhead = lines.get_indexer(study.sites.structures.towers.index)
+    members: np.ndarray = np.zeros((len(storms), schedule.hours, len(lines)), dtype=dtype)
+    mean_peak = np.zeros(len(overhead))
+    tasks = [
+        (track, start, schedule.hours) for track, start in zip(storms.tracks, schedule.starts, strict=True)
+    ]
+    for member, (probability, peak) in enumerate(run_tasks(member_failures, study, tasks, executor=executor)):
+        members[member][:, overhead] = probability
+        mean_peak += storms.weights[member] * peak
+    return members, mean_peak
+
+
+def _notes(
+    study: Study, schedule: _Schedule, storms: Ensemble, terrain: str, stretch: float
+) -> tuple[str, ...]:
+    reduction = "with" if (study.sites.wind_factor != 1).any() else "without"
+    notes = [
+        f"Wind follows the {study.model.name.capitalize()} model, {reduction} local factors for land, and with "
+        f"gusts for terrain {terrain!r}.",
+        study.sites.structures.note(),
+        f"The hours shown hold {schedule.covered:.1%} of the line failures that the whole storm is expected to cause.",
+    ]
+    if left_out := len(storms) - len(schedule.storms):
+        notes.append(
+            f"{left_out} of the catalogue's {len(storms)} storms never reach the grid, and are left out."
+        )
+    if not 0.5 < stretch < 2:
+        notes.append(
+            f"The routes are {stretch:.3g} times as long as net.line.length_km; towers are counted from the longer."
+        )
+    return tuple(notes)
+
+
+def _doubt(exposure: Exposure, study: Study, schedule: _Schedule, *, has_land: bool) -> str | None:
+    """Why the risk may be lower, or higher, than the user meant."""
+    wind = exposure.peak_wind_m_per_s.max()
+    if (wind < GALE_M_PER_S and exposure.track) or not (exposure.expected_failures or schedule.covered < 0.5):
+        distance_km, track, _ = closest_approach(exposure.tracks, study.sites.vectors)
+        return (
+            f"The risk is next to none: {track.label} passes {distance_km:,.0f} km from the nearest line, and the "
+            f"wind on the grid peaks at {wind:.0f} m/s. Check the storm, the geodata and the fragility curve."
+        )
+    if schedule.covered < 0.5:
+        return (
+            f"The {schedule.hours} hours from {schedule.main_start:%Y-%m-%d %H:%M} UTC hold only "
+            f"{schedule.covered:.0%} of the expected line failures. Leave out start and hours to cover the storm."
+        )
+    if has_land and (study.sites.wind_factor == 1).all():
+        return "No tower lies inside the land polygons. Check their coordinate system."
+    return None

@@ -1,0 +1,130 @@
+"""The result of exposing a net to wind."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_resilience.errors import InputError
+from pp_resilience.hazard.outage import outage_of, outage_probability, repair_times
+from pp_resilience.hazard.track import Track
+from pp_resilience.hazard.units import check_range
+from pp_resilience.hazard.wind import BATTS_EXPONENT
+from pp_resilience.result import Result
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Exposure(Result):
+    """How likely each line is to fail, hour by hour, in one storm or an ensemble."""
+
+    failure_probability: pd.DataFrame
+    """Hours by lines: fails in that hour, given that it stood at its start. For an ensemble, the table
+    whose outage probabilities are the weighted mean of the members'."""
+    start: pd.Timestamp | None
+    """When hour 0 begins, in UTC. Storms of different dates each have their own, in `member_starts`, and
+    this is that of the most damaging. None for a wind table without times."""
+    peak_wind_m_per_s: pd.Series
+    """The highest 1-minute wind on each line over the whole storm; for an ensemble, its weighted mean.
+    0 for cables and lines out of service."""
+    towers: pd.Series
+    tracks: tuple[Track, ...]
+    """The storm or the members. Empty for a wind table."""
+    model: str
+    """One of "batts", "holland" and "table"."""
+    batts_exponent: float = BATTS_EXPONENT
+    member_failure_probability: np.ndarray | None = None
+    """Members by hours by lines, in single precision. None for one storm."""
+    member_weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    member_starts: tuple[pd.Timestamp, ...] = ()
+    storms_per_year: float | None = None
+    """For a catalogue, how often any of `tracks` occurs. Storms that never reach the grid are left out."""
+
+    @property
+    def track(self) -> Track | None:
+        """The storm, if there is exactly one."""
+        return self.tracks[0] if len(self.tracks) == 1 else None
+
+    @property
+    def total_failure_probability(self) -> pd.Series:
+        """By line: fails at some hour."""
+        return self.outage_probability().iloc[-1].rename("total_failure_probability").rename_axis("line")
+
+    @property
+    def expected_failures(self) -> float:
+        """The expected number of lines that fail."""
+        return float(self.total_failure_probability.sum())
+
+    def outage_probability(self, repair_hours: Any = None) -> pd.DataFrame:
+        """Hours by lines: is out in that hour. `repair_hours` is one number, one per line, or None."""
+        return outage_probability(self.failure_probability, repair_hours)
+
+    def outage_band(
+        self, repair_hours: Any = None, *, coverage: float = 0.9
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Lower and upper outage probabilities, between which `coverage` of the members' weight lies.
+
+        Where a few members carry the mean outside that range, the band is widened to hold the mean.
+        """
+        check_range("coverage", coverage, 0, 1)
+        members = self.member_failure_probability
+        if members is None:
+            raise InputError("One storm has no band. Expose the net to an ensemble of storms.")
+        mean = self.outage_probability(repair_hours)
+        repair_h = repair_times(repair_hours, mean.columns)
+        band = np.empty((2, *mean.shape))
+        width = max(_CELLS_AT_ONCE // (members.shape[0] * members.shape[1]), 1)
+        for first in range(0, mean.shape[1], width):
+            lines = slice(first, first + width)
+            outage = outage_of(members[:, :, lines], repair_h[lines])
+            band[:, :, lines] = _central_range(outage, self.member_weights, coverage)
+        return mean.clip(upper=band[0]), mean.clip(lower=band[1])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        columns = [self.total_failure_probability, self.peak_wind_m_per_s, self.towers]
+        return {"lines": pd.concat(columns, axis=1), "failure_probability": self.failure_probability}
+
+    def summary(self) -> str:
+        total = self.total_failure_probability
+        cause = (
+            self.track.label if self.track else f"{len(self.tracks)} storms" if self.tracks else "Wind table"
+        )
+        period = f"{len(self.failure_probability)} h"
+        if self.start is not None and len(set(self.member_starts)) <= 1:
+            period += f" from {self.start:%Y-%m-%d %H:%M} UTC"
+        rows = [f"{cause}: {total.sum():.3g} of {len(total)} lines are expected to fail in {period}."]
+        if self.storms_per_year is not None:
+            yearly = total.sum() * self.storms_per_year
+            rows.append(
+                f"That is per storm. At {self.storms_per_year:.3g} storms a year it is {yearly:.3g} a year."
+            )
+        if total.any():
+            worst = ", ".join(f"{line} ({100 * p:.3g}%)" for line, p in total[total > 0].nlargest(5).items())
+            peak = "Highest wind" if len(self.tracks) <= 1 else "Highest mean peak wind"
+            rows += [
+                f"{peak} on a line: {self.peak_wind_m_per_s.max():.1f} m/s.",
+                f"Lines most at risk: {worst}.",
+            ]
+        return "\n".join(rows)
+
+
+def _central_range(values: np.ndarray, weights: np.ndarray, coverage: float) -> np.ndarray:
+    """Weighted quantiles along the first axis that leave at most (1 - coverage) / 2 out on each side."""
+    order = np.argsort(values, axis=0)
+    ordered, weight = np.take_along_axis(values, order, axis=0), weights[order]
+    tail = (1 - coverage) / 2 + 1e-12
+    below = (np.cumsum(weight, axis=0) <= tail).sum(axis=0)
+    above = (np.cumsum(weight[::-1], axis=0) <= tail).sum(axis=0)
+    return np.take_along_axis(ordered, np.stack([below, len(values) - 1 - above]), axis=0)
+
+
+def line_series(values: pd.Series, lines: pd.Index, name: str) -> pd.Series:
+    """Values for the overhead lines as values for all lines, with 0 for the others."""
+    return values.reindex(lines, fill_value=0.0).astype(float).rename(name).rename_axis("line")
+
+
+def hourly_table(values: np.ndarray, lines: pd.Index) -> pd.DataFrame:
+    """An array of hours by lines, labelled."""
+    return pd.DataFrame(values, index=pd.RangeIndex(len(values), name="hour"), columns=lines.copy())

@@ -1,0 +1,203 @@
+"""The compiled loops over places and time steps. None holds an array of places by steps.
+
+They release the GIL and run on plain threads. Numba's own thread pools abort the process when they are
+entered from two threads (workqueue) or after a fork (OpenMP), and callers' executors do both.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from pp_resilience.grid.geosphere import EARTH_RADIUS_KM
+
+REACH_KM = 700.0
+"""Wind and rain fade linearly to nothing over the last `FADE_KM` before this distance from the centre."""
+FADE_KM = 200.0
+PROFILE_BINS = 512
+CURVE_STEP_M_PER_S = 0.02
+_BLOCK = 256
+_EVALUATIONS_WORTH_THREADS = 1_000_000
+
+_compiled = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
+
+
+class Field(NamedTuple):
+    """A storm's wind, with one row for each time step."""
+
+    hours: np.ndarray
+    centre: np.ndarray
+    rmax_km: np.ndarray
+    symmetric_m_per_s: np.ndarray
+    asymmetry_m_per_s: np.ndarray
+    """A vector towards the strong side, as long as what the forward motion adds there."""
+    profile: np.ndarray
+    """The wind as a share of that at Rmax, for evenly spaced r / (r + Rmax) from 0 to 1."""
+    rain: np.ndarray
+    """mm/h at the centre and at the wettest radius, that radius, and the decay length beyond it in km."""
+
+
+class Parts(NamedTuple):
+    """Lines paired with curves, one row for each pair. A pair covers the sites from `first` to `stop`."""
+
+    first: np.ndarray
+    stop: np.ndarray
+    curve: np.ndarray
+    wind_scale: np.ndarray
+    """Turns the 1-minute wind into the argument of the curve."""
+    units_per_site: np.ndarray
+    """How many towers, or how much line, one site stands for."""
+    is_rate: np.ndarray
+    rain_h_per_mm: np.ndarray
+
+
+def in_parallel(kernel: Callable[..., None], count: int, evaluations: int, *arguments: Any) -> None:
+    """Run `kernel(first, stop, *arguments)` over `range(count)`, on NUMBA_NUM_THREADS threads."""
+    threads = numba.config.NUMBA_NUM_THREADS if evaluations > _EVALUATIONS_WORTH_THREADS else 1
+    if threads == 1:
+        kernel(0, count, *arguments)
+        return
+    cuts = np.unique(np.linspace(0, count, 8 * threads + 1).astype(int)).tolist()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda first, stop: kernel(first, stop, *arguments), cuts[:-1], cuts[1:]))
+
+
+@_inlined
+def _look_up(table: np.ndarray, row: int, position: float) -> float:
+    position = min(position, table.shape[1] - 1.000001)
+    below = np.uint64(position)  # unsigned, which spares the test for a negative index
+    return table[row, below] + (position - below) * (table[row, below + np.uint64(1)] - table[row, below])
+
+
+@_inlined
+def _fade(radius_km: float) -> float:
+    return min(max((REACH_KM - radius_km) / FADE_KM, 0.0), 1.0)
+
+
+@_compiled
+def _rain_mm_per_h(rain: np.ndarray, step: int, radius_km: float) -> float:
+    central, wettest, wettest_km, decay_km = rain[step, 0], rain[step, 1], rain[step, 2], rain[step, 3]
+    if radius_km < wettest_km:
+        return central + (wettest - central) * radius_km / wettest_km
+    return wettest * np.exp((wettest_km - radius_km) / decay_km) * _fade(radius_km)
+
+
+@_compiled
+def _enclosing_circle(sites: np.ndarray) -> tuple[np.ndarray, float]:
+    middle = sites[:, sites.shape[1] // 2].copy()
+    widest = 0.0
+    for site in range(sites.shape[1]):
+        x, y, z = sites[0, site] - middle[0], sites[1, site] - middle[1], sites[2, site] - middle[2]
+        widest = max(widest, x * x + y * y + z * z)
+    return middle, np.sqrt(widest) * EARTH_RADIUS_KM
+
+
+@_inlined
+def _out_of_reach(centre: np.ndarray, step: int, middle: np.ndarray, extent_km: float) -> bool:
+    x, y, z = middle[0] - centre[step, 0], middle[1] - centre[step, 1], middle[2] - centre[step, 2]
+    return np.sqrt(x * x + y * y + z * z) * EARTH_RADIUS_KM > REACH_KM + extent_km
+
+
+# The rows of a block's working memory.
+_RADIUS_KM, _POSITION, _AMPLITUDE, _WIND, _HIGHEST, _OLD_POSITION, _OLD_AMPLITUDE = range(7)
+
+
+@_inlined
+def _blow(field: Field, step: int, sites: np.ndarray, memory: np.ndarray, follows_on: bool) -> None:
+    """The wind at each site at one step, and the highest so far.
+
+    A site that crossed Rmax since the step before is credited with the wind there, so no step is too long
+    to see the eyewall. The first loop is apart from the second so that it is vectorised.
+    """
+    centre_x, centre_y, centre_z = field.centre[step, 0], field.centre[step, 1], field.centre[step, 2]
+    side = field.asymmetry_m_per_s
+    side_x, side_y, side_z = side[step, 0], side[step, 1], side[step, 2]
+    rmax_km, symmetric, profile = field.rmax_km[step], field.symmetric_m_per_s[step], field.profile
+    for site in range(sites.shape[1]):
+        x, y, z = sites[0, site] - centre_x, sites[1, site] - centre_y, sites[2, site] - centre_z
+        chord = np.sqrt(x * x + y * y + z * z) + 1e-12
+        radius_km = chord * EARTH_RADIUS_KM
+        memory[_RADIUS_KM, site] = radius_km
+        memory[_POSITION, site] = radius_km / (radius_km + rmax_km)
+        memory[_AMPLITUDE, site] = (symmetric + (x * side_x + y * side_y + z * side_z) / chord) * _fade(
+            radius_km
+        )
+    for site in range(sites.shape[1]):
+        position, amplitude = memory[_POSITION, site], memory[_AMPLITUDE, site]
+        highest = memory[_WIND, site] = amplitude * _look_up(profile, step, position * PROFILE_BINS)
+        old_position, old_amplitude = memory[_OLD_POSITION, site], memory[_OLD_AMPLITUDE, site]
+        if follows_on and (position - 0.5) * (old_position - 0.5) < 0:
+            share = (0.5 - old_position) / (position - old_position)
+            highest = max(highest, old_amplitude + share * (amplitude - old_amplitude))
+        memory[_HIGHEST, site] = max(memory[_HIGHEST, site], highest)
+        memory[_OLD_POSITION, site], memory[_OLD_AMPLITUDE, site] = position, amplitude
+
+
+@_compiled
+def peak_kernel(first: int, stop: int, field: Field, sites: np.ndarray, peak: np.ndarray) -> None:
+    """Fill in the highest wind at each site. Sites are unit vectors, one to a column."""
+    for start in range(first, stop, _BLOCK):
+        end = min(start + _BLOCK, stop)
+        block = sites[:, start:end].copy()
+        middle, extent_km = _enclosing_circle(block)
+        memory = np.zeros((7, end - start))
+        last_step = -2
+        for step in range(len(field.hours)):
+            if not _out_of_reach(field.centre, step, middle, extent_km):
+                _blow(field, step, block, memory, last_step == step - 1)
+                last_step = step
+        for site in range(end - start):
+            peak[start + site] = memory[_HIGHEST, site]
+
+
+@_compiled
+def hazard_kernel(
+    first: int,
+    stop: int,
+    field: Field,
+    hour_of_step: np.ndarray,
+    sites: np.ndarray,
+    site_factor: np.ndarray,
+    parts: Parts,
+    curves: np.ndarray,
+    hazard: np.ndarray,
+    peak: np.ndarray,
+) -> None:
+    """Add to each part's hazard (-log of its survival) by hour what the storm adds to calm weather.
+
+    A capacity curve is read at the highest wind so far, and a rate is integrated by the trapezoid rule.
+    """
+    for part in range(first, stop):
+        block = sites[:, parts.first[part] : parts.stop[part]].copy()
+        factor = site_factor[parts.first[part] : parts.stop[part]]
+        middle, extent_km = _enclosing_circle(block)
+        memory = np.zeros((7, len(factor)))
+        curve, scale = parts.curve[part], parts.wind_scale[part] / CURVE_STEP_M_PER_S
+        is_rate, rain_h_per_mm = parts.is_rate[part], parts.rain_h_per_mm[part]
+        last_step, before = -2, 0.0
+        for step in range(len(field.hours)):
+            if _out_of_reach(field.centre, step, middle, extent_km):
+                continue
+            _blow(field, step, block, memory, last_step == step - 1)
+            total = 0.0
+            if is_rate:
+                for site in range(len(factor)):
+                    rate = _look_up(curves, curve, memory[_WIND, site] * factor[site] * scale)
+                    if rain_h_per_mm:
+                        rate *= np.exp(
+                            rain_h_per_mm * _rain_mm_per_h(field.rain, step, memory[_RADIUS_KM, site])
+                        )
+                    total += rate - curves[curve, 0]
+                duration_h = field.hours[step] - field.hours[step - 1] if last_step == step - 1 else 0.0
+                added = (before + total) / 2 * duration_h
+            else:
+                for site in range(len(factor)):
+                    total += _look_up(curves, curve, memory[_HIGHEST, site] * factor[site] * scale)
+                added = total - before
+            hazard[part, hour_of_step[step]] += added * parts.units_per_site[part]
+            last_step, before = step, total
+        for site in range(len(factor)):
+            peak[part] = max(peak[part], memory[_HIGHEST, site] * factor[site])

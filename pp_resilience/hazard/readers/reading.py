@@ -1,0 +1,162 @@
+"""Choosing storms from a source."""
+
+import difflib
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pp_resilience.errors import InputError, ResilienceWarning
+from pp_resilience.hazard.ensembles import Ensemble, catalogue, ensemble
+from pp_resilience.hazard.readers.atcf import choose_forecasts
+from pp_resilience.hazard.readers.fixes import Storm
+from pp_resilience.hazard.readers.formats import storms_in
+from pp_resilience.hazard.track import Track
+from pp_resilience.inputs.header import plain_name
+
+_MOST_LISTED = 40
+
+
+def read_track(
+    path: Any,
+    storm: str | int | None = None,
+    *,
+    agency: str | None = None,
+    cycle: Any = None,
+    model: str | None = None,
+    measure: str | None = None,
+) -> Track:
+    """One storm from a file, a DataFrame or a GeoDataFrame. `storm` is its name, its id, or "name year".
+
+    agency: for IBTrACS, whose figures to take, such as "usa", "tokyo", "cma" or "wmo".
+    cycle, model: for an ATCF a-deck. By default the last official forecast.
+    measure: for a plain table, the averaging period of its wind; by default "1min".
+    """
+    storms = _chosen(path, storm, agency, cycle, model, measure, official_only=True)
+    if len(storms) > 1:
+        is_one_storm = len({each.id for each in storms}) == 1 and storms[0].cycle is not None
+        choice = "model=" if is_one_storm else 'storm=, giving its id or "name year"'
+        fitting = "" if storm is None else f" that fit {storm!r}"
+        raise InputError(
+            f"{_name(path)} has {len(storms)} tracks{fitting}: {_listed(storms)}. Choose one with {choice}."
+        )
+    return storms[0].track()
+
+
+def read_tracks(
+    path: Any,
+    storm: str | int | None = None,
+    *,
+    agency: str | None = None,
+    cycle: Any = None,
+    model: str | Sequence[str] | None = None,
+    measure: str | None = None,
+) -> list[Track]:
+    """All storms of a source, or all that fit `storm`. Arguments are as for `read_track`.
+
+    Of an a-deck, every model of one cycle. `model` can be a list, and can hold wildcards, such as "AP*".
+    """
+    return [each.track() for each in _chosen(path, storm, agency, cycle, model, measure, official_only=False)]
+
+
+def read_ensemble(
+    path: Any,
+    storm: str | int | None = None,
+    *,
+    cycle: Any = None,
+    model: str | Sequence[str] | None = None,
+    measure: str | None = None,
+) -> Ensemble:
+    """The models or members of one forecast cycle, or a table's members, as equally likely storms."""
+    return ensemble(
+        _with_intensity(read_tracks(path, storm, cycle=cycle, model=model, measure=measure), path)
+    )
+
+
+def read_catalogue(
+    path: Any, *, years: float | None = None, agency: str | None = None, measure: str | None = None
+) -> Ensemble:
+    """All storms of a source, each occurring once in `years`: by default, from its first year to its last."""
+    tracks = read_tracks(path, agency=agency, measure=measure)
+    if tracks[0].cycle is not None:
+        raise InputError(f"{_name(path)} holds forecasts, which are no catalogue. Use read_ensemble.")
+    if years is None:
+        seen = [track.table.index[0].year if track.year is None else track.year for track in tracks]
+        years = max(seen) - min(seen) + 1
+    return catalogue(_with_intensity(tracks, path), years=years)
+
+
+def _with_intensity(tracks: list[Track], path: Any) -> list[Track]:
+    usable = [
+        t for t in tracks if t.table["vmax_m_per_s"].notna().any() or t.table["pressure_hpa"].notna().any()
+    ]
+    if not usable:
+        raise InputError(f"{_name(path)}: none of the chosen tracks has a wind or a pressure.")
+    if len(usable) < len(tracks):
+        message = (
+            f"{_name(path)}: {len(tracks) - len(usable)} tracks have no wind or pressure, and are left out."
+        )
+        warnings.warn(message, ResilienceWarning, stacklevel=3)
+    return usable
+
+
+def _chosen(
+    path: Any,
+    storm: Any,
+    agency: str | None,
+    cycle: Any,
+    model: Any,
+    measure: str | None,
+    *,
+    official_only: bool,
+) -> list[Storm]:
+    storms, place = storms_in(path, agency=agency, measure=measure), _name(path)
+    if not storms:
+        raise InputError(f"{place} holds no storm. Check that it is not cut short.")
+    source = storms[0].source
+    options = {"agency": (agency, "ibtracs"), "cycle": (cycle, "atcf"), "model": (model, "atcf")}
+    for option, (value, applies_to) in (options | {"measure": (measure, "table")}).items():
+        if value is not None and source != applies_to:
+            raise InputError(
+                f"{option}= applies to format {applies_to!r}, but {place} has format {source!r}."
+            )
+    if storm is not None:
+        storms = _fitting(storms, storm, place if agency is None else f"{place}, for agency {agency!r},")
+    if source == "atcf":
+        storms = choose_forecasts(storms, cycle, model, official_only=official_only, place=place)
+    return storms
+
+
+def _fitting(storms: list[Storm], wanted: Any, place: str) -> list[Storm]:
+    key = _key(wanted)
+    by_id = [storm for storm in storms if key in map(_key, (storm.id, *storm.other_ids))]
+    by_name = [storm for storm in storms if key in (_key(storm.name), _key(f"{storm.name} {storm.year}"))]
+    if key and (by_id or by_name):
+        return by_id or by_name
+    near = difflib.get_close_matches(
+        key.rstrip("0123456789"), {_key(storm.name) for storm in storms}, cutoff=0.75
+    )
+    likely = [storm for storm in storms if storm.name and _key(storm.name) in near]
+    advice = f"Did you mean {_listed(likely)}?" if likely else f"It has {_listed(storms)}."
+    raise InputError(f"{place} has no storm {wanted!r}. {advice}")
+
+
+def _key(text: Any) -> str:
+    """One spelling for "Kong-rey 2018" and "KONGREY2018". Numbers stay apart."""
+    return re.sub(r"(?<!\d)_|_(?!\d)", "", plain_name(text))
+
+
+def _listed(storms: list[Storm]) -> str:
+    names = list(
+        dict.fromkeys(
+            " ".join(filter(None, [s.name and f"{s.name} {s.year}", s.id and f"({s.id})", s.forecast_model]))
+            for s in storms
+        )
+    )
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return (", ".join(names[:_MOST_LISTED]) or "one unnamed storm") + more
+
+
+def _name(path: Any) -> str:
+    return str(path) if isinstance(path, str | os.PathLike) else "The table"

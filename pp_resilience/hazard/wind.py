@@ -1,0 +1,129 @@
+"""Wind and rain around a moving storm. All winds are 1-minute means at 10 m."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pp_resilience.errors import InputError
+from pp_resilience.grid.geosphere import EARTH_RADIUS_KM, lon_lat, normalised, unit_vectors
+from pp_resilience.hazard.batts import MOTION_SHARE, coriolis_per_s
+from pp_resilience.hazard.kernels import PROFILE_BINS, REACH_KM, Field, in_parallel, peak_kernel
+from pp_resilience.hazard.motion import Motion, motion_of
+from pp_resilience.hazard.track import Track
+from pp_resilience.hazard.units import KNOT_M_PER_S, check_choice, check_range
+
+MODELS = ("batts", "holland")
+BATTS_EXPONENT = 0.6
+_AIR_KG_PER_M3 = 1.15
+_SURFACE_OVER_GRADIENT = 0.9
+_USUAL_HOLLAND_B = 1.5
+_MM_PER_H_PER_INCH_A_DAY = 25.4 / 24
+_POSITIONS = np.clip(np.linspace(0, 1, PROFILE_BINS + 1), 1e-9, 1 - 1e-9)
+_RADII_IN_RMAX = _POSITIONS / (1 - _POSITIONS)
+
+
+@dataclass(frozen=True)
+class WindModel:
+    """A radial profile, and how finely time is cut."""
+
+    name: str
+    batts_exponent: float = BATTS_EXPONENT
+    step_minutes: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.name, MODELS)
+        check_range("batts_exponent", self.batts_exponent, 0.3, 1)
+        if self.step_minutes is not None:
+            check_range("step_minutes", self.step_minutes, 0.1, 60)
+
+    def field_near(self, motion: Motion, sites: np.ndarray) -> Field:
+        """The field at every step at which it may reach the sites, and at the steps next to those."""
+        hours = motion.step_hours(self.step_minutes)
+        near = within_reach(motion.centre_at(hours), sites)
+        return self.field_at(motion, hours[np.convolve(near, np.ones(3))[1:-1] > 0])
+
+    def field_at(self, motion: Motion, hours: np.ndarray) -> Field:
+        """The field at the given times."""
+        state = motion.at(hours)
+        lat = lon_lat(state.centre)[1]
+        velocity = motion.velocity_m_per_s(hours)
+        # The limit keeps a weak, fast storm from having a negative wind on its weak side.
+        added = np.minimum(MOTION_SHARE * np.linalg.norm(velocity, axis=1), state.vmax_m_per_s / 2)
+        right_of_motion = normalised(np.cross(velocity, state.centre))
+        symmetric = state.vmax_m_per_s - added
+        if self.name == "batts":
+            shape = np.minimum(_RADII_IN_RMAX, _RADII_IN_RMAX**-self.batts_exponent)
+            profile = np.tile(shape, (len(hours), 1))
+        else:
+            profile = _holland_profile(symmetric, state.pressure_drop_hpa, state.rmax_km, lat)
+        asymmetry = right_of_motion * (added * np.sign(lat))[:, None]
+        return Field(hours, state.centre, state.rmax_km, symmetric, asymmetry, profile, _r_cliper(state))
+
+
+def within_reach(centres: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """False for the storm positions that cannot reach any site. Sites are unit vectors, one to a column."""
+    middle = sites.mean(axis=1)
+    extent = np.sqrt(max(1 + middle @ middle - 2 * (middle @ sites).min(), 0))
+    return np.linalg.norm(centres - middle, axis=1) <= extent + REACH_KM / EARTH_RADIUS_KM
+
+
+def _holland_profile(
+    symmetric: np.ndarray, pressure_drop_hpa: np.ndarray, rmax_km: np.ndarray, lat: np.ndarray
+) -> np.ndarray:
+    """Holland's (1980) gradient wind, scaled to reach the track's own wind at Rmax."""
+    gradient = np.maximum(symmetric, 0.1) / _SURFACE_OVER_GRADIENT
+    peakedness = _AIR_KG_PER_M3 * np.e * gradient**2 / (100 * np.maximum(pressure_drop_hpa, 0.1))
+    peakedness = np.clip(np.nan_to_num(peakedness, nan=_USUAL_HOLLAND_B), 1, 2.5)
+    coriolis_at_rmax = (500 * rmax_km * coriolis_per_s(lat) / gradient)[:, None]
+    coriolis = coriolis_at_rmax * _RADII_IN_RMAX
+    power = np.exp(-peakedness[:, None] * np.log(_RADII_IN_RMAX))
+    cyclostrophic_squared = (1 + 2 * coriolis_at_rmax) * power * np.exp(np.maximum(1 - power, -200))
+    return np.clip(np.sqrt(cyclostrophic_squared + coriolis**2) - coriolis, 0, 1)
+
+
+def _r_cliper(state: Motion) -> np.ndarray:
+    """The four parameters of the R-CLIPER rain profile."""
+    strength = 1 + (state.vmax_m_per_s / KNOT_M_PER_S - 35) / 33
+    central = np.maximum(-1.10 + 3.96 * strength, 0) * _MM_PER_H_PER_INCH_A_DAY
+    wettest = np.maximum(-1.60 + 4.80 * strength, 0) * _MM_PER_H_PER_INCH_A_DAY
+    # The fitted radii turn negative in the strongest storms.
+    wettest_km, decay_km = np.maximum(64.5 - 13 * strength, 1), np.maximum(150 - 16 * strength, 1)
+    return np.column_stack([central, wettest, wettest_km, decay_km])
+
+
+def peak_of(field: Field, sites: np.ndarray) -> np.ndarray:
+    """The highest wind of a field at each site."""
+    peak = np.zeros(sites.shape[1])
+    in_parallel(peak_kernel, len(peak), len(peak) * len(field.hours), field, sites, peak)
+    return peak
+
+
+def peak_wind(
+    track: Track,
+    lon: ArrayLike,
+    lat: ArrayLike,
+    model: str = "batts",
+    *,
+    batts_exponent: float = BATTS_EXPONENT,
+    step_minutes: float | None = None,
+) -> np.ndarray:
+    """The storm's highest wind at each point, in m/s: a 1-minute mean at 10 m, with no reduction over land.
+
+    `model` is "batts" or "holland". The result has the shape of `lon` and `lat`. By default the time step
+    follows the storm's speed and size.
+    """
+    wind_model = WindModel(model, batts_exponent, step_minutes)
+    if not isinstance(track, Track):
+        raise InputError(f"track is a {type(track).__name__}. Make one with read_track or batts_track.")
+    try:
+        lon, lat = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"lon and lat must be numbers, or arrays of one shape ({error}).") from None
+    if not ((np.abs(lon) <= 360) & (np.abs(lat) <= 90)).all():
+        raise InputError("lon and lat must be degrees, without NaN, and lat within ±90. Are the two swapped?")
+    if not lon.size:
+        return np.zeros(lon.shape)
+    sites = np.ascontiguousarray(unit_vectors(lon.ravel(), lat.ravel()).T)
+    field = wind_model.field_near(motion_of(track, track.table.index[0].floor("h")), sites)
+    return peak_of(field, sites).reshape(lon.shape)[()]

@@ -1,0 +1,163 @@
+"""Failure probabilities from a wind field that was computed elsewhere."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_resilience.errors import InputError, ResilienceWarning
+from pp_resilience.grid.fingerprint import fingerprint
+from pp_resilience.hazard.exposure import Exposure, hourly_table, line_series
+from pp_resilience.hazard.library import DEFAULT_CURVE
+from pp_resilience.hazard.structures import (
+    CurveChoice,
+    CurveSource,
+    Structures,
+    hardened_lines,
+    overhead_lines,
+    structures_of,
+)
+from pp_resilience.hazard.track import utc_time
+from pp_resilience.hazard.units import measure_ratio
+from pp_resilience.inputs import (
+    MAX_HOURS,
+    TableSource,
+    check_limit,
+    locate,
+    number_column,
+    read_table,
+    resolve_labels,
+    time_column,
+)
+from pp_resilience.inputs.header import plain_name
+from pp_resilience.result import Provenance
+
+_MOST = {"wind_m_per_s": 150, "rain_mm_per_h": 300}
+
+
+def expose_to_wind(
+    net: pandapowerNet,
+    wind_m_per_s: TableSource,
+    *,
+    measure: str,
+    rain_mm_per_h: TableSource | None = None,
+    fragility: CurveChoice = DEFAULT_CURVE,
+    start: Any = None,
+    hardened: bool | Iterable[Any] = False,
+    curves: Mapping[str, CurveSource] | None = None,
+    span_m: float | None = None,
+    terrain: str = "off_sea",
+) -> Exposure:
+    """Like `expose`, for a table of the wind on each line in each hour. The net needs no geodata.
+
+    A table has a row for each hour and a column for each line, or columns `hour` (or `time`), `line` and
+    `wind_m_per_s`. `measure` is "gust", "1min", "2min", "3min" or "10min". A value holds for the whole line
+    and the whole hour, and towers are counted from `length_km`.
+    """
+    lines = overhead_lines(net)
+    structures = structures_of(
+        lines,
+        number_column(lines, "length_km", minimum=0).to_numpy(),
+        fragility=fragility,
+        curves=curves,
+        span_m=span_m,
+        terrain=terrain,
+        measure=measure,
+        hardened=hardened_lines(net, hardened),
+    )
+    wind, first_time = _read(net, wind_m_per_s, "wind_m_per_s", lines.index)
+    wind = wind * np.nan_to_num(structures.wind_factor, nan=1.0)
+    if rain_mm_per_h is None and any(curve.rain_h_per_mm for curve in structures.curves):
+        raise InputError("A curve depends on rain. Pass rain_mm_per_h=, a table like that of the wind.")
+    rain = (
+        np.zeros_like(wind)
+        if rain_mm_per_h is None
+        else _read(net, rain_mm_per_h, "rain_mm_per_h", lines.index)[0]
+    )
+    if len(rain) != len(wind):
+        raise InputError(f"rain_mm_per_h has {len(rain)} hours, but wind_m_per_s has {len(wind)}.")
+    probability = np.zeros((len(wind), len(net.line)))
+    probability[:, net.line.index.get_indexer(lines.index)] = -np.expm1(-_hazard(structures, wind, rain))
+    if not probability.any():
+        message = f"No line can fail: the wind peaks at {wind.max():.3g} m/s. Check the table and the curve."
+        warnings.warn(message, ResilienceWarning, stacklevel=2)
+    peak = pd.Series(wind.max(axis=0) * measure_ratio(measure, "1min", terrain), index=lines.index)
+    return Exposure(
+        provenance=Provenance(net_fingerprint=fingerprint(net)),
+        notes=(
+            f"The wind is from a table of {measure!r} values, for terrain {terrain!r}.",
+            structures.note(),
+        ),
+        failure_probability=hourly_table(probability, net.line.index),
+        start=first_time if start is None else utc_time(start, "start"),
+        peak_wind_m_per_s=line_series(peak, net.line.index, "peak_wind_m_per_s"),
+        towers=line_series(structures.towers, net.line.index, "towers"),
+        tracks=(),
+        model="table",
+    )
+
+
+def _hazard(structures: Structures, wind: np.ndarray, rain: np.ndarray) -> np.ndarray:
+    hazard = np.zeros((len(wind), len(structures.line)))
+    for number, curve in enumerate(structures.curves):
+        parts = structures.curve == number
+        lines = structures.line[parts]
+        felt = wind[:, lines] * structures.wind_scale[parts]
+        if curve.kind == "rate":
+            hazard[:, parts] = curve.hazard(felt) * np.exp(curve.rain_h_per_mm * rain[:, lines])
+        else:
+            hazard[:, parts] = np.diff(curve.hazard(np.maximum.accumulate(felt)), axis=0, prepend=0.0)
+    return structures.by_line((hazard * structures.units).T).T
+
+
+def _read(
+    net: pandapowerNet, source: TableSource, quantity: str, lines: pd.Index
+) -> tuple[np.ndarray, pd.Timestamp | None]:
+    """Values by hour and overhead line, and the time of the first hour if the table has times."""
+    table = read_table(source, what=quantity)
+    named = {plain_name(column): column for column in table}
+    hour, first_time = _hours(table, named)
+    if "line" in named:
+        if quantity not in named:
+            raise InputError(f"{locate(table)} has a column 'line', so it needs one named {quantity!r} too.")
+        labels = resolve_labels(net, "line", table[named["line"]], what=quantity)
+        values = number_column(table, named[quantity], minimum=0, maximum=_MOST[quantity]).to_numpy()
+        cells = pd.Series(values, index=[hour, labels])
+    else:
+        columns = [column for column in table if plain_name(column) not in ("hour", "time", "index")]
+        labels = resolve_labels(net, "line", columns, what=locate(table))
+        by_line = [number_column(table, c, minimum=0, maximum=_MOST[quantity]).to_numpy() for c in columns]
+        cells = pd.Series(np.ravel(by_line), index=pd.MultiIndex.from_product([labels, hour]).swaplevel())
+    if cells.index.has_duplicates:
+        twice = cells.index[cells.index.duplicated()][0]
+        raise InputError(f"{locate(table)} has hour {twice[0]} of line {twice[1]} twice. Remove one.")
+    wide = cells.unstack().reindex(index=range(hour.max() + 1), columns=lines).to_numpy()
+    if (gaps := np.argwhere(np.isnan(wide))).size:
+        raise InputError(
+            f"{locate(table)} has no value for line {lines[gaps[0, 1]]} in hour {gaps[0, 0]}. Give one for every "
+            "overhead line and every hour from 0, with 0 for none."
+        )
+    return wide, first_time
+
+
+def _hours(table: pd.DataFrame, named: dict[str, Any]) -> tuple[np.ndarray, pd.Timestamp | None]:
+    if "hour" in named:
+        return number_column(
+            table, named["hour"], minimum=0, maximum=MAX_HOURS, integer=True
+        ).to_numpy(), None
+    if "time" in named:
+        times = pd.DatetimeIndex(time_column(table, named["time"]))
+    elif isinstance(table.index, pd.DatetimeIndex):
+        times = pd.to_datetime(table.index, utc=True)
+    else:
+        return np.arange(len(table)), None
+    hours = ((times - times.min()) / pd.Timedelta(hours=1)).to_numpy()
+    if (hours % 1 != 0).any():
+        raise InputError(
+            f"{locate(table)}: the times must be whole hours apart. Resample the table to hours."
+        )
+    check_limit(f"hours in {locate(table)}", int(hours.max()), MAX_HOURS)
+    return hours.astype(int), times.min()

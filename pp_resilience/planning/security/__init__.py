@@ -1,0 +1,1 @@
+"""The dispatches from which a storm can be ridden out."""

@@ -1,3 +1,4 @@
+import copy
 import re
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pandapower as pp
 import pytest
 from scipy.io import savemat
 
+import pp_resilience as ppr
 from pp_resilience.errors import InputError, ResilienceWarning
 from pp_resilience.inputs import read_net
 from pp_resilience.inputs.matpower_files import case_from_script
@@ -124,3 +126,10 @@ def test_truncated_mat_file(tmp_path):
     path.write_bytes(path.read_bytes()[:600])
     with pytest.raises(InputError, match="cut short"):
         read_net(path)
+
+
+def test_rating_of_an_impedance_limits_the_dispatch(net):
+    """With its line out, bus 30 hangs on the 90 MVA transformer of row 2 alone."""
+    heavy = copy.deepcopy(net)
+    heavy.load.loc[heavy.load.bus == 29, "p_mw"] = 100
+    assert np.sum(ppr.dispatch(heavy, lines_out=[1]).shed_mw) == pytest.approx(10)

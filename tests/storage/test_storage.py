@@ -6,12 +6,14 @@ from datetime import timedelta, timezone
 
 import geopandas as gpd
 import numpy as np
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pp_resilience as ppr
 from pp_resilience.errors import InputError
 from pp_resilience.result import Provenance, Result
 from pp_resilience.storage import load, save
@@ -201,3 +203,13 @@ def test_failed_save_keeps_the_earlier_file(path, value, message):
 def test_every_result_has_a_name_of_its_own():
     for kinds in known_kinds().values():
         assert sum(issubclass(kind, Result) for kind in kinds) <= 1, kinds
+
+
+def test_real_results(path):
+    net = ppr.place(pn.case9(), lon=110, lat=20, width_km=80)
+    track = ppr.batts_track(lon=110, lat=20, heading_deg=0, speed_km_per_h=20, pressure_drop_hpa=70, hours=4)
+    for result in (ppr.expose(net, track), ppr.dispatch(net, lines_out=[1])):
+        save(result, path)
+        loaded = load(path)
+        assert_same(loaded, result)
+        assert loaded.summary() == result.summary()

@@ -120,12 +120,10 @@ class Model:
             float
         )
 
-    def matrix(self, first_row: int = 0) -> sparse.csr_array:
-        """The constraints' coefficients from a row on, with repeated terms added up."""
-        kept = self._rows.values >= first_row
-        places = (self._rows.values[kept] - first_row, self._columns.values[kept])
-        shape = (self.row_lower.size - first_row, self.lower.size)
-        matrix = sparse.csr_array((self._weights.values[kept], places), shape=shape)
+    def matrix(self) -> sparse.csr_array:
+        """The constraints' coefficients, with repeated terms added up."""
+        places, shape = (self._rows.values, self._columns.values), (self.row_lower.size, self.lower.size)
+        matrix = sparse.csr_array((self._weights.values, places), shape=shape)
         matrix.eliminate_zeros()
         return matrix
 

@@ -1,5 +1,6 @@
 """Solve one LP many times over, each time from the last basis."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from .model import Model
 from .solution import Solution
 
 _GLOP_SETTINGS = "use_dual_simplex: true use_preprocessing: false"
+_TOLERANCE = 1e-6
 
 
 class WarmLP:
     """Follows a model as its bounds and objective change and as blocks are added. Integrality is ignored.
 
-    Warm GLOP sometimes stops short on a feasible model, so any end but an optimum is checked by a cold solve.
+    Warm GLOP sometimes stops short on a feasible model. So each answer must meet the conditions of optimality,
+    and anything else goes to a cold solve.
     """
 
     def __init__(self, model: Model):
@@ -32,44 +35,62 @@ class WarmLP:
         if self._solver is None:
             self._load()
         self._update()
-        limited = time_limit_s is not None and np.isfinite(time_limit_s)
-        self._solver.SetTimeLimit(
-            max(1, int(1000 * time_limit_s)) if time_limit_s is not None and limited else 0
-        )
-        started_ms = self._solver.WallTime()
-        if self._solver.Solve() != pywraplp.Solver.OPTIMAL:
-            if time_limit_s is not None:
-                time_limit_s -= (self._solver.WallTime() - started_ms) / 1000
-            self.cold_solves += 1
-            self._solver = None
-            return solve(model, relax=True, time_limit_s=time_limit_s)
-        response = linear_solver_pb2.MPSolutionResponse()
+        limit_s = np.inf if time_limit_s is None else time_limit_s
+        self._solver.SetTimeLimit(max(1, int(1000 * limit_s)) if np.isfinite(limit_s) else 0)
+        started = time.monotonic()
+        if self._solver.Solve() == pywraplp.Solver.OPTIMAL and (solution := self._checked()):
+            return solution
+        self.cold_solves += 1
+        self._solver = None
+        return solve(model, relax=True, time_limit_s=limit_s - (time.monotonic() - started))
+
+    def _checked(self) -> Solution | None:
+        model, response = self.model, linear_solver_pb2.MPSolutionResponse()
         self._solver.FillSolutionResponseProto(response)
-        point, duals, reduced = (
-            np.fromiter(values, float, len(values))
-            for values in (response.variable_value, response.dual_value, response.reduced_cost)
-        )
-        objective = float(model.objective.value(point))
+        point, duals = (np.fromiter(v, float, len(v)) for v in (response.variable_value, response.dual_value))
+        reduced = self._costs - self._transposed @ duals
+        values = np.concatenate([point, self._matrix @ point])
+        lower, upper = np.concatenate([self._bounds, self._limits], axis=1)
+        above, below = values - lower, upper - values
+        tolerance = _TOLERANCE * (1 + 0.01 * np.abs(values).max())
+        # A price may press only on a bound that is reached.
+        prices = np.concatenate([reduced, duals]) * (-1 if model.maximizing else 1)
+        pressing = np.abs(prices) > _TOLERANCE * (1 + 0.01 * np.abs(prices).max())
+        slack = np.where(prices > 0, above, below)[pressing].max(initial=0)
+        if not (
+            np.minimum(above, below).min() >= -tolerance and slack <= tolerance and np.isfinite(prices).all()
+        ):
+            return None
+        objective = float(self._costs @ point + model.objective.constant)
         return Solution(model.name, "optimal", objective, objective, point, duals, reduced)
 
     def _load(self) -> None:
         model = self.model
         self._costs = model.costs()
         self._bounds = np.array([model.lower, model.upper])
-        self._limits = np.array([model.row_lower, model.row_upper])
+        # Loading drops rows without limits, so all are loaded as equalities and `_update` sets them right.
+        self._limits = np.zeros((2, model.row_lower.size))
         helper = model_builder_helper.ModelBuilderHelper()
-        matrix = sparse.csr_matrix(model.matrix())
-        helper.fill_model_from_sparse_data(*self._bounds, self._costs, *self._limits, matrix)
+        self._keep_matrix()
+        helper.fill_model_from_sparse_data(
+            *self._bounds, self._costs, *self._limits, sparse.csr_matrix(self._matrix)
+        )
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         self._solver.LoadModelFromProto(model_builder_helper.to_mpmodel_proto(helper))
         self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
         self._variables, self._constraints = list(self._solver.variables()), list(self._solver.constraints())
 
+    def _keep_matrix(self) -> None:
+        self._matrix = self.model.matrix()
+        self._transposed = self._matrix.T
+
     def _update(self) -> None:
         model, solver = self.model, self._solver
+        if self._matrix.shape != (model.row_lower.size, model.lower.size):
+            self._keep_matrix()
         self._variables += [solver.NumVar(0, 0, "") for _ in range(model.lower.size - len(self._variables))]
         if model.row_lower.size > len(self._constraints):
-            self._add_rows(model.matrix(len(self._constraints)))
+            self._add_rows(self._matrix[len(self._constraints) :])
         self._bounds = _push_bounds(self._variables, self._bounds, np.array([model.lower, model.upper]))
         self._limits = _push_bounds(
             self._constraints, self._limits, np.array([model.row_lower, model.row_upper])

@@ -117,3 +117,15 @@ def test_faults_are_named():
         model.add("limit", x <= [1, np.nan])
     with pytest.raises(InputError, match="highs, scip"):
         solve(model, solver="gurobi")
+
+
+def test_a_row_without_limits_at_the_first_solve_can_be_given_them_later():
+    model = Model("test")
+    x = model.variables("x", 2, upper=10)
+    rows = model.add("rows", x <= [np.inf, 3])
+    model.maximize(x @ np.array([1.0, 2.0]))
+    warm = WarmLP(model)
+    assert warm.solve().objective == pytest.approx(16)
+    model.set_bounds(rows, -np.inf, [1, 3])
+    assert warm.solve().objective == pytest.approx(7)
+    assert warm.cold_solves == 0

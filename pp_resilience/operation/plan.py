@@ -60,13 +60,15 @@ class Plan(Result):
 
     def verdict(self) -> str:
         """The objective and how well it is proven, in one line."""
+        if self.status == "repaired":
+            return (
+                f"Cost {self.objective:,.2f} after repair for AC, with no claim to be the least (repaired)."
+            )
         return f"Cost {self.objective:,.2f}, lower bound {self.lower_bound:,.2f}, gap {self.gap:.3%} ({self.status})."
 
     def tables(self) -> dict[str, pd.DataFrame]:
         states = self.states
         overview = pd.concat([states.weight, states.total_shed_mw, states.served_share], axis=1)
-        return super().tables() | {
-            "states": overview,
-            "output_mw": states.output_mw,
-            "flow_mw": states.flow_mw,
-        }
+        names = ("output_mw", "flow_mw", "vm_pu", "q_mvar", "steps")
+        tables = {name: table for name in names if (table := getattr(states, name)) is not None}
+        return super().tables() | {"states": overview} | tables

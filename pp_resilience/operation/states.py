@@ -35,6 +35,16 @@ class State:
     committed: np.ndarray | None = None
     second_bar: Sequence[tuple[Any, str, Any]] = ()  # (bus, element, label) of all that moves to a second bar
     weight: float = np.nan  # the scenario's probability, if it has one
+    vm_pu: np.ndarray | None = None  # by `source_index`; left out, the net's own set points hold
+    q_mvar: np.ndarray | None = None
+    steps: Sequence[tuple[str, Any, int]] = ()  # (element, label, position) of each tap or shunt moved
+
+
+def source_index(grid: Grid) -> pd.MultiIndex:
+    """All that can give reactive power: the units, generators that draw power, and both ends of DC lines."""
+    drawing = grid.loads.index[np.isin(grid.loads.element, ("gen", "sgen"))]
+    ends = [(f"dcline_{side}", label) for side in ("from", "to") for label in grid.links.label]
+    return pd.MultiIndex.from_tuples([*grid.units.index, *drawing, *ends], names=["element", "index"])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,6 +53,7 @@ class States:
 
     Columns are (element, index), except in `lines_out` and `lines_opened`, where they are line labels.
     `second_bar` has a row for each element that is moved to the second bar of a split bus.
+    Only a plan repaired for AC has `vm_pu` and `q_mvar`, and `steps`, with a row for each tap or shunt moved.
     """
 
     output_mw: pd.DataFrame
@@ -58,6 +69,9 @@ class States:
     lines_opened: pd.DataFrame
     second_bar: pd.DataFrame
     weight: pd.Series
+    vm_pu: pd.DataFrame | None = None
+    q_mvar: pd.DataFrame | None = None
+    steps: pd.DataFrame | None = None
 
     @staticmethod
     def collect(grid: Grid, states: Sequence[State]) -> States:
@@ -75,6 +89,15 @@ class States:
 
         out, opened = rows("out", none_out).astype(bool), rows("opened", none_out).astype(bool)
         moved = [(state.scenario, state.hour, *row) for state in states for row in state.second_bar]
+        controls = {}
+        if any(state.vm_pu is not None for state in states):
+            sources = source_index(grid)
+            unset = np.full(len(sources), np.nan)
+            controls = {name: pd.DataFrame(rows(name, unset), index, sources) for name in ("vm_pu", "q_mvar")}
+            steps = [(state.scenario, state.hour, *row) for state in states for row in state.steps]
+            controls["steps"] = pd.DataFrame(
+                steps, columns=["scenario", "hour", "element", "index", "position"]
+            )
         return States(
             output_mw=table("output_mw", grid.units.index),
             lower_mw=table("lower_mw", grid.units.index, grid.units.floor_mw),
@@ -89,7 +112,34 @@ class States:
             lines_opened=pd.DataFrame(opened[:, :lines], index, grid.lines),
             second_bar=pd.DataFrame(moved, columns=["scenario", "hour", "bus", "element", "index"]),
             weight=pd.Series(rows("weight"), index, name="weight"),
+            **controls,
         )
+
+    def unpack(self, grid: Grid, keys: Sequence[tuple[str, int]] | None = None) -> list[State]:
+        """The reverse of `collect`, for all rows or those at `keys`."""
+        index = self.index if keys is None else self.index[self.index.get_indexer(list(keys))]
+        units, loads, sources = grid.units.index, grid.loads.index, source_index(grid)
+        columns = dict.fromkeys(("output_mw", "lower_mw", "upper_mw", "committed"), units)
+        columns |= {"demand_mw": loads, "shed_mw": loads, "link_mw": grid.links.index}
+        columns |= {"flow_mw": grid.branches.index}
+        arrays = {name: _aligned(getattr(self, name), index, labels) for name, labels in columns.items()}
+        for name, lines in (("out", self.lines_out), ("opened", self.lines_opened)):
+            arrays[name] = np.zeros((len(index), len(grid.branches)), bool)
+            arrays[name][:, : len(grid.lines)] = _aligned(lines, index, grid.lines)
+        if self.vm_pu is not None:
+            arrays |= {name: _aligned(getattr(self, name), index, sources) for name in ("vm_pu", "q_mvar")}
+        moved, steps, weight = _by_state(self.second_bar), _by_state(self.steps), self.weight.loc[index]
+        return [
+            State(
+                scenario=key[0],
+                hour=key[1],
+                second_bar=moved.get(key, ()),
+                steps=steps.get(key, ()),
+                weight=weight.iloc[row],
+                **{name: values[row] for name, values in arrays.items()},
+            )
+            for row, key in enumerate(index)
+        ]
 
     @property
     def index(self) -> pd.MultiIndex:
@@ -122,6 +172,22 @@ class States:
 
     def __repr__(self) -> str:
         return f"States({len(self.index)} states in {len(self.index.unique('scenario'))} scenarios)"
+
+
+def _aligned(table: pd.DataFrame, index: pd.Index, labels: pd.Index) -> np.ndarray:
+    if len(labels) == 0:
+        return np.empty((len(index), 0))
+    positions = table.columns.get_indexer(labels)
+    for label in labels[positions < 0][:1]:
+        raise InputError(f"The plan says nothing of {label}. Give the net that was planned, or plan again.")
+    return table.to_numpy()[np.ix_(table.index.get_indexer(index), positions)]
+
+
+def _by_state(table: pd.DataFrame | None) -> dict[tuple[str, int], tuple]:
+    rows: dict[tuple[str, int], tuple] = {}
+    for scenario, hour, *rest in () if table is None else table.itertuples(index=False):
+        rows[scenario, hour] = (*rows.get((scenario, hour), ()), tuple(rest))
+    return rows
 
 
 def _flows(grid: Grid, states: Sequence[State], dead: np.ndarray) -> np.ndarray:

@@ -1,142 +1,265 @@
 """Write one state of a plan into a net."""
 
+import copy
 import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..grid.branches import read_branches, read_nodes
-from ..grid.checks import BUS_COLUMNS
-from ..grid.flow import islands
-from ..grid.injections import UNIT_TABLES, read_loads
-from .states import States
+from ..grid import Topology, read_grid
+from ..grid.checks import BUS_COLUMNS, SWITCHED_TABLES
+from .states import State, States, source_index
 
+STEP_COLUMNS = {"trafo": "tap_pos", "trafo3w": "tap_pos", "shunt": "step"}
 _POWER_COLUMNS = {
     "load": ("p_mw", "q_mvar"),
     "storage": ("p_mw", "q_mvar"),
     "gen": ("p_mw",),
-    "sgen": ("p_mw", "q_mvar"),
+    "sgen": ("p_mw",),
     "shunt": ("p_mw",),
     "motor": ("loading_percent",),
     "ward": ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"),
     "xward": ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"),
     "dcline": ("loss_mw",),
 }
-_SWITCH_KINDS = {"line": "l", "trafo": "t", "trafo3w": "t3"}
 _BAR_OFFSET_DEG = 0.002  # enough to tell two bars apart on a map
+_NO_POWER_MW = 1e-7
 
 
 def write_state(net: Any, states: States, key: tuple[str, int]) -> Any:
     """Put a net into the state at `key`. The net is changed, so it must be a copy."""
-    from pandapower.results import reset_results
-
-    row = states.index.get_loc(key)
-    _write_loads(net, states.demand_mw.iloc[row] - states.shed_mw.iloc[row])
-    _write_units(net, states.output_mw.iloc[row], states.committed.iloc[row], states.link_mw.iloc[row])
-    dead = states.lines_out.iloc[row] | states.lines_opened.iloc[row]
-    net.line.loc[dead.index[dead], "in_service"] = False
-    moved = states.second_bar
-    for bus, rows in moved[(moved.scenario == key[0]) & (moved.hour == key[1])].groupby("bus"):
-        _split_bus(net, bus, rows)
-    running = pd.DataFrame({"mw": states.output_mw.iloc[row], "max_mw": states.upper_mw.iloc[row]})
-    _give_islands_a_slack(net, running[states.committed.iloc[row]])
-    reset_results(net)
+    writer = StateWriter(net)
+    [state] = states.unpack(writer.grid, [key])
+    writer = writer.split(state.second_bar)
+    net.update(writer.write(state, writer.roles(state))[0])
     return net
 
 
-def _by_element(values: pd.Series) -> list[tuple[str, pd.Series]]:
-    return [(element, part.droplevel(0)) for element, part in values.groupby(level=0)]
+@dataclass(frozen=True)
+class Roles:
+    """What each source does in one state. The units come first among the sources."""
+
+    running: np.ndarray  # committed, in an island that has a reference
+    reference: np.ndarray
+    vm_pu: np.ndarray  # equal at each node; NaN where nothing there has a set point
 
 
-def _write_loads(net: Any, served_mw: pd.Series) -> None:
-    """Scale reactive power with active power, so that shedding keeps the power factor."""
-    loads = read_loads(net, read_nodes(net))
-    base = pd.Series(loads.mw, loads.index)
-    for element, factor in _by_element((served_mw / base.where(base != 0)).fillna(1.0)):
-        for column in _POWER_COLUMNS[element]:
-            values = net[element][column].astype(float)
-            net[element][column] = values * factor.reindex(values.index, fill_value=1.0)
+class StateWriter:
+    """Writes many states into light copies of one net, which it takes over."""
+
+    def __init__(self, net: Any):
+        from pandapower.results import reset_results
+
+        reset_results(net)
+        net.converged = net.OPF_converged = False
+        self.net, self.grid = net, read_grid(net)
+        self.sources = source_index(self.grid)
+        self._source_rows = _rows(net, self.sources)
+        self._unit_rows, self._load_rows = (
+            _rows(net, self.grid.units.index),
+            _rows(net, self.grid.loads.index),
+        )
+        self.source_element = self.sources.get_level_values(0).to_numpy(object)
+        self.source_bus = self.source_column("{side}bus", dtype=object)
+        self.source_node = self.grid.bus_node.loc[self.source_bus].to_numpy()
+        self._own_vm_pu = np.where(self.source_element == "sgen", np.nan, self.source_column("vm_{side}pu"))
+        slack = (self.source_element == "gen") & (self.source_column("slack") == 1)
+        # An ext_grid is the first choice for a reference, then a slack gen, any gen, and an sgen.
+        self._rank = np.select(
+            [self.source_element == "ext_grid", slack, self.source_element == "gen"], [0, 1, 2], 3
+        )
+
+    def source_column(self, name: str, dtype: type = float) -> np.ndarray:
+        """A column of the sources' tables, NaN where missing. `{side}` stands for the end of a DC line."""
+        values = np.full(len(self.sources), np.nan, dtype)
+        for element, (places, rows) in self._source_rows.items():
+            table, column = self.net[table_of(element)], _sided(name, element)
+            if column in table:
+                cells = table[column].iloc[rows]
+                values[places] = (
+                    cells if dtype is object else pd.to_numeric(cells, errors="coerce").astype(float)
+                )
+        return values
+
+    def split(self, second_bar: Sequence[tuple[Any, str, Any]]) -> "StateWriter":
+        """A writer for the net with these buses split. Its grid keeps the order of all elements."""
+        if not second_bar:
+            return self
+        net = _light_copy(self.net)
+        for bus in dict.fromkeys(row[0] for row in second_bar):
+            _split_bus(net, bus, [row[1:] for row in second_bar if row[0] == bus])
+        return StateWriter(net)
+
+    def roles(self, state: State) -> Roles:
+        """Choose one reference in each island that carries power. The others are left dead."""
+        grid, units = self.grid, len(self.grid.units)
+        topology = Topology(grid, dead_branches(state, len(grid.branches)))
+        island = topology.island[self.source_node]
+        committed = np.ones(len(island), bool)
+        committed[:units] = True if state.committed is None else state.committed
+        upper_mw = grid.units.max_mw if state.upper_mw is None else state.upper_mw
+        # A condenser cannot take up losses, so it is the last choice.
+        idle = (upper_mw <= 0) & (self._rank[:units] > 0)
+        order = np.lexsort((-upper_mw, self._rank[:units], idle))
+        order = order[committed[order]]
+        power_mw = np.r_[state.output_mw, state.demand_mw - state.shed_mw, state.link_mw, state.link_mw]
+        nodes = np.r_[grid.units.node, grid.loads.node, grid.links.from_node, grid.links.to_node]
+        powered = order[np.isin(island[order], topology.island[nodes[np.abs(power_mw) > _NO_POWER_MW]])]
+        candidates = powered if len(powered) else order[:1]  # a power flow needs one reference
+        reference = np.zeros(len(island), bool)
+        reference[candidates[np.unique(island[candidates], return_index=True)[1]]] = True
+        running = committed & np.isin(island, island[reference])
+        return Roles(running, reference, self._set_points(state, running, reference))
+
+    def retuned(self, roles: Roles, state: State) -> Roles:
+        """The same roles with this state's voltages."""
+        return replace(roles, vm_pu=self._set_points(state, roles.running, roles.reference))
+
+    def _set_points(self, state: State, running: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """pandapower refuses different voltages at one node, so the source of highest rank sets it."""
+        vm_pu = self._own_vm_pu
+        if state.vm_pu is not None:
+            regulated = np.isin(self.source_node, self.source_node[np.isfinite(vm_pu) | reference])
+            vm_pu = np.where(regulated & np.isfinite(state.vm_pu), state.vm_pu, vm_pu)
+        order = np.lexsort((self._rank, ~running, np.isnan(vm_pu)))
+        nodes, first = np.unique(self.source_node[order], return_index=True)
+        at_node = np.full(self.grid.node_count, np.nan)
+        at_node[nodes] = vm_pu[order[first]]
+        at_node[self.source_node[reference]] = np.nan_to_num(at_node[self.source_node[reference]], nan=1.0)
+        return at_node[self.source_node]
+
+    def write(self, state: State, roles: Roles) -> tuple[Any, dict[int, Any]]:
+        """The net in this state, and the label of each new `gen` by the position of the unit it stands for."""
+        net = _light_copy(self.net)
+        self._write_loads(net, state.demand_mw - state.shed_mw)
+        self._write_units(net, state, roles)
+        self._write_controls(net, state, roles)
+        dead = dead_branches(state, len(self.grid.branches))[: len(self.grid.lines)]
+        _put(net.line, "in_service", net.line.index.get_indexer(self.grid.lines[dead]), False, bool)
+        # pandapower makes a reference of every ext_grid, and of no sgen.
+        is_ext_grid, is_sgen = self.source_element == "ext_grid", self.source_element == "sgen"
+        miscast = np.flatnonzero(np.where(roles.reference, is_sgen, is_ext_grid & roles.running))
+        return net, {
+            unit: _replace_with_gen(
+                net, *self.sources[unit], state.output_mw[unit], roles.vm_pu[unit], roles.reference[unit]
+            )
+            for unit in miscast
+        }
+
+    def _write_loads(self, net: Any, served_mw: np.ndarray) -> None:
+        """Scale reactive power with active power, so that shedding keeps the power factor."""
+        factor = served_share(self.grid.loads.mw, served_mw)
+        for element, (places, rows) in self._load_rows.items():
+            for column in _POWER_COLUMNS[element]:
+                _put(net[element], column, rows, net[element][column].to_numpy(float)[rows] * factor[places])
+
+    def _write_units(self, net: Any, state: State, roles: Roles) -> None:
+        committed = np.ones(len(self.grid.units), bool) if state.committed is None else state.committed
+        net.gen["slack"] = False
+        for element, (places, rows) in self._unit_rows.items():
+            table, on = net[element], roles.running if element == "ext_grid" else committed
+            _put(table, "in_service", rows, on[places], bool)
+            if element == "gen":
+                _put(table, "slack", rows, roles.reference[places], bool)
+            if element == "sgen":
+                _put(table, "q_mvar", rows, (table.q_mvar * table.scaling).to_numpy(float)[rows])
+            if element != "ext_grid":
+                _put(table, "p_mw", rows, state.output_mw[places])
+                _put(table, "scaling", rows, 1.0)
+        if len(self.grid.links):
+            rows = net.dcline.index.get_indexer(self.grid.links.label)
+            # The sign is the direction, so a forward line must stay above 0.
+            forward = net.dcline.p_mw.to_numpy()[rows] > 0
+            _put(net.dcline, "p_mw", rows, np.where(forward, np.maximum(state.link_mw, 1e-9), -state.link_mw))
+
+    def _write_controls(self, net: Any, state: State, roles: Roles) -> None:
+        for element, (places, rows) in self._source_rows.items():
+            if element != "sgen":
+                _put(net[table_of(element)], _sided("vm_{side}pu", element), rows, roles.vm_pu[places])
+            elif state.q_mvar is not None:
+                given = np.isfinite(state.q_mvar[places]) & (places < len(self.grid.units))
+                _put(net.sgen, "q_mvar", rows[given], state.q_mvar[places[given]])
+        for element, label, position in state.steps:
+            net[element].at[label, STEP_COLUMNS[element]] = position
 
 
-def _write_units(net: Any, output_mw: pd.Series, committed: pd.Series, link_mw: pd.Series) -> None:
-    for element, output in _by_element(output_mw):
-        table = net[element]
-        table.loc[output.index[~committed[element].to_numpy()], "in_service"] = False
-        if element == "sgen":
-            table["q_mvar"] = table.q_mvar * table.scaling.where(table.index.isin(output.index), 1.0)
-        if element != "ext_grid":
-            table["p_mw"] = table.p_mw.astype(float)
-            table.loc[output.index, "p_mw"], table.loc[output.index, "scaling"] = output, 1.0
-    for (_, label), sent in link_mw.items():
-        # The sign is the direction, so a forward line must stay above 0.
-        net.dcline.at[label, "p_mw"] = max(sent, 1e-9) if net.dcline.at[label, "p_mw"] > 0 else -sent
+def dead_branches(state: State, count: int) -> np.ndarray:
+    marks = [np.asarray(mark, bool) for mark in (state.out, state.opened) if mark is not None]
+    return np.logical_or.reduce([np.zeros(count, bool), *marks])
 
 
-def _split_bus(net: Any, bus: Any, moved: pd.DataFrame) -> None:
+def served_share(base_mw: np.ndarray, served_mw: np.ndarray) -> np.ndarray:
+    """The factor on each load's set points. One that draws only reactive power stays as it is."""
+    return np.divide(served_mw, base_mw, out=np.ones(len(base_mw)), where=base_mw != 0)
+
+
+def table_of(element: str) -> str:
+    """The table of a winding such as "trafo3w_hv", or of an end such as "dcline_to"."""
+    return element.split("_")[0] if element.startswith(("trafo3w", "dcline")) else element
+
+
+def _sided(column: str, element: str) -> str:
+    return column.format(side=element.removeprefix("dcline_") + "_" if element.startswith("dcline_") else "")
+
+
+def _rows(net: Any, index: pd.MultiIndex) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """By element: its places in the index, and its rows in its table."""
+    elements, labels = index.get_level_values(0), index.get_level_values(1)
+    places = {element: np.flatnonzero(elements == element) for element in elements.unique()}
+    return {name: (at, net[table_of(name)].index.get_indexer(labels[at])) for name, at in places.items()}
+
+
+def _put(table: pd.DataFrame, column: str, rows: np.ndarray, values: Any, dtype: type = float) -> None:
+    cells = table[column].to_numpy(dtype, copy=True)
+    cells[rows] = values
+    table[column] = cells
+
+
+def _light_copy(net: Any) -> Any:
+    """A net with element tables of its own. It shares the rest, such as standard types, with the original."""
+    light = copy.copy(net)
+    for name in ("bus", "poly_cost", "pwl_cost", *BUS_COLUMNS):
+        light[name] = net[name].copy()
+    return light
+
+
+def _split_bus(net: Any, bus: Any, moved: list[tuple]) -> None:
     import pandapower
 
-    bar = pandapower.create_bus(net, net.bus.at[bus, "vn_kv"])
-    for column in net.bus.columns:
-        net.bus.at[bar, column] = net.bus.at[bus, column]
+    bar, types = net.bus.index.max() + 1, net.bus.dtypes
+    net.bus = pd.concat([net.bus, net.bus.loc[[bus]].set_axis([bar])]).astype(
+        types.to_dict() | {"name": object}
+    )
     name = net.bus.at[bus, "name"]
-    net.bus["name"] = net.bus["name"].astype(object)
     net.bus.at[bar, "name"] = f"{bus if pd.isna(name) else name} (second bar)"
-    if "geo" in net.bus and isinstance(geo := net.bus.at[bus, "geo"], str) and (point := json.loads(geo)):
+    geo = net.bus.at[bus, "geo"] if "geo" in net.bus else None
+    if isinstance(geo, str) and (point := json.loads(geo)) and point.get("type") == "Point":
         point["coordinates"][0] += _BAR_OFFSET_DEG
         net.bus.at[bar, "geo"] = json.dumps(point)
-    for element, label in zip(moved.element, moved["index"], strict=True):
-        table = "trafo3w" if element.startswith("trafo3w") else element
+    switch = net.switch
+    for element, label in moved:
+        table = table_of(element)
         for column in ("bus", "element") if table == "switch" else BUS_COLUMNS[table]:
             if net[table].at[label, column] == bus:
                 net[table].at[label, column] = bar
-        if table in _SWITCH_KINDS:
-            own = (
-                (net.switch.et == _SWITCH_KINDS[table])
-                & (net.switch.element == label)
-                & (net.switch.bus == bus)
-            )
-            net.switch.loc[own, "bus"] = bar
+        own = (switch.et.map(SWITCHED_TABLES) == table) & (switch.element == label) & (switch.bus == bus)
+        switch.loc[own, "bus"] = bar
     pandapower.create_switch(net, bus, bar, et="b", closed=False, type="CB", name=f"coupler of bus {bus}")
 
 
-def _give_islands_a_slack(net: Any, running: pd.DataFrame) -> None:
-    """Leave one slack in each island with a running unit, so that a power flow keeps the plan's dispatch."""
-    bus_node = read_nodes(net)
-    branches, node_count = read_branches(net, bus_node)
-    island = islands(node_count, branches.from_node, branches.to_node)[1]
-    units = running.assign(
-        island=[island[bus_node[net[element].at[label, "bus"]]] for element, label in running.index],
-        rank=[
-            0 if element == "gen" and net.gen.at[label, "slack"] else UNIT_TABLES.index(element)
-            for element, label in running.index
-        ],
-    )
-    # A unit that is producing has room to move either way.
-    units = units.assign(idle=(units["rank"] > 0) & (units.max_mw <= 0)).sort_values(
-        ["idle", "rank", "max_mw"], ascending=[True, True, False], kind="stable"
-    )
-    is_slack = ~units.island.duplicated()
-    net.gen["slack"] = False
-    for (element, label), output_mw, slack in zip(units.index, units.mw, is_slack, strict=True):
-        if element == "gen":
-            net.gen.at[label, "slack"] = slack
-        elif slack != (element == "ext_grid"):
-            _replace_with_gen(net, element, label, output_mw, slack, bus_node)
-
-
-def _replace_with_gen(
-    net: Any, element: str, label: Any, output_mw: float, slack: bool, bus_node: pd.Series
-) -> None:
+def _replace_with_gen(net: Any, element: str, label: Any, output_mw: float, vm_pu: float, slack: bool) -> Any:
     import pandapower
 
     unit = net[element].loc[label]
-    neighbours = net.gen[net.gen.in_service & (net.gen.bus.map(bus_node) == bus_node[unit.bus])]
-    vm_pu = neighbours.vm_pu.iloc[0] if len(neighbours) else unit.get("vm_pu", 1.0)
-    limits = {
-        name: float(unit.get(name, np.nan)) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-    }
-    pandapower.create_gen(
-        net, unit.bus, output_mw, vm_pu=vm_pu, slack=slack, name=f"{element} {label}", **limits
+    names = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+    limits = {name: float(unit[name]) for name in names if pd.notna(unit.get(name))}
+    gen = pandapower.create_gen(
+        net, unit.bus, output_mw, vm_pu=vm_pu, slack=bool(slack), name=f"{element} {label}", **limits
     )
     net[element].at[label, "in_service"] = False
+    for costs in (net.poly_cost, net.pwl_cost):
+        costs.loc[(costs.et == element) & (costs.element == label), ["et", "element"]] = "gen", gen
+    return gen

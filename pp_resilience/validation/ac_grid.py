@@ -1,0 +1,275 @@
+"""A net as arrays for the AC equations. Admittances come from pandapower's own conversion.
+
+Powers are in MVA and voltages in per unit, so an admittance is the MVA that it draws at 1 pu.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..grid.columns import flags, in_service, numbers
+from ..operation.states import State
+from ..operation.write import STEP_COLUMNS, Roles, StateWriter, dead_branches, served_share, table_of
+
+_WINDINGS = ("hv", "mv", "lv")
+_CONVERSION = {
+    **{"mode": "pf", "trafo_model": "t", "switch_rx_ratio": 2, "calculate_voltage_angles": True},
+    **{"init_vm_pu": "flat", "init_va_degree": "flat", "check_connectivity": False, "recycle": None},
+    **{"enforce_q_lims": False, "enforce_p_lims": False},
+}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The taps and shunts that can be moved, and how far."""
+
+    names: list[tuple[str, Any]]
+    own: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+
+    def positions(self, state: State) -> np.ndarray:
+        moved = {(element, label): position for element, label, position in state.steps}
+        return np.array([moved.get(name, own) for name, own in zip(self.names, self.own, strict=True)], float)
+
+    def moved(self, positions: np.ndarray) -> tuple[tuple[str, Any, int], ...]:
+        return tuple((*self.names[k], int(positions[k])) for k in np.flatnonzero(positions != self.own))
+
+
+class AcGrid:
+    """Nodes and branches are pandapower's internal ones, with star points and the open ends of lines.
+
+    `branch` gives the AC branch of each branch of the DC grid; sources and loads keep their order.
+    """
+
+    def __init__(self, writer: StateWriter, voltage_range_pu: tuple[float, float]):
+        self.writer, self.grid, self.net = writer, writer.grid, writer.net
+        self._read_network(_converted(self.net))
+        self._read_loads()
+        self._read_sources()
+        self._read_voltage_limits(voltage_range_pu)
+        self._read_ratings()
+        self._read_steps()
+        self.tolerance_mw = 1e-6 * max(np.abs(self.grid.loads.mw).sum(), 1.0)
+
+    def _read_network(self, probe: Any) -> None:
+        from pandapower.pypower import idx_brch, idx_bus, idx_gen
+
+        bus, branch, lookups = probe._ppc["bus"], probe._ppc["branch"].real, probe._pd2ppc_lookups
+        self.node_count, self._spans = len(bus), lookups["branch"]
+        self.bus_node = pd.Series(lookups["bus"][self.grid.bus_node.index], self.grid.bus_node.index)
+        self.ends = branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].T.astype(int)
+        in_use = bus[:, idx_bus.BUS_TYPE] != idx_bus.NONE
+        self.live = (branch[:, idx_brch.BR_STATUS] > 0) & in_use[self.ends].all(axis=0)
+        self.shift_rad, self._node_kv = np.deg2rad(branch[:, idx_brch.SHIFT]), bus[:, idx_bus.BASE_KV]
+        self._two_ports = _two_ports(probe)
+        self._shunt = bus[:, idx_bus.GS] + 1j * bus[:, idx_bus.BS]
+        self._own_demand = bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]
+        inner = probe._ppc["gen"][1:]  # the sources inside extended wards
+        self.held_node, self.held_vm_pu = inner[:, idx_gen.GEN_BUS].astype(int), inner[:, idx_gen.VG]
+        self.branch = np.array([self._branch_row(*name) for name in self.grid.branches.index], int)
+
+    def _branch_row(self, element: str, label: Any) -> int:
+        table = self.net[table_of(element)]
+        row = table.index.get_loc(label)
+        if element == "switch":
+            branches = self.grid.branches
+            return self._spans["switch"][0] + list(branches.label[branches.element == element]).index(label)
+        winding = _WINDINGS.index(element[-2:]) if element.startswith("trafo3w") else 0
+        return self._spans[table_of(element)][0] + winding * len(table) + row
+
+    def _read_loads(self) -> None:
+        loads = self.grid.loads
+        self.load_node = self.bus_node.loc[loads.bus].to_numpy()
+        own = loads.mw.astype(complex)
+        for element in ("load", "storage", "ward", "xward", "motor"):
+            at = loads.element == element
+            own[at] += 1j * _reactive_mvar(self.net[element].loc[loads.label[at]], element, loads.mw[at])
+        self._load_mva = own
+        self.load_mva_per_mw = np.divide(own, loads.mw, out=np.ones(len(own), complex), where=loads.mw != 0)
+        self._converted_load = ~np.isin(loads.element, ("gen", "sgen", "dcline"))
+        links, node = self.grid.links, self.grid.bus_node
+        ac_node = pd.Series(self.bus_node.to_numpy(), node.to_numpy()).groupby(level=0).first()
+        self.link_ends = np.array([ac_node[links.from_node], ac_node[links.to_node]], int)
+
+    def _read_sources(self) -> None:
+        writer, units = self.writer, len(self.grid.units)
+        self.source_node = self.bus_node.loc[writer.source_bus].to_numpy()
+        self.unit_node = self.source_node[:units]
+        low, high = (writer.source_column(f"{end}_q_{{side}}mvar") for end in ("min", "max"))
+        self._min_mvar = np.where(np.isnan(low) | (low <= -1e8), -np.inf, low)
+        self._max_mvar = np.where(np.isnan(high) | (high >= 1e8), np.inf, high)
+        for source in np.flatnonzero(self._min_mvar > self._max_mvar)[:1]:
+            element, label = writer.sources[source]
+            raise InputError(
+                f"net.{table_of(element)}, row {label}: min_q_mvar exceeds max_q_mvar. Mend one."
+            )
+        self._is_sgen, limited = writer.source_element == "sgen", np.isfinite(low + high)
+        controllable = writer.source_column("controllable")
+        self._flexible = ~self._is_sgen | ((controllable == 1) & limited & (np.arange(len(low)) < units))
+        own_mvar = writer.source_column("q_mvar") * writer.source_column("scaling")
+        self._own_mvar = np.where(self._is_sgen, np.nan_to_num(own_mvar), 0.0)
+        # With reactive limits, a source gives up its set point anyway: it is a plant, not a stiff grid.
+        is_ext_grid = writer.source_element == "ext_grid"
+        self.keeps_voltage = (
+            ~self._is_sgen & ~limited & np.where(is_ext_grid, controllable != 1, controllable == 0)
+        )
+
+    def _read_voltage_limits(self, default_pu: tuple[float, float]) -> None:
+        bus = self.net.bus.loc[self.bus_node.index]
+        low, high = (numbers(bus, "bus", name, np.nan, infinite=True) for name in ("min_vm_pu", "max_vm_pu"))
+        # pandapower fills in 0 and 2 for a bus that is created without limits.
+        self.min_vm_pu = np.where(low > 0, low, default_pu[0])
+        self.max_vm_pu = np.where(high < 2, high, default_pu[1])
+        self.buses_without_limits = int((~(low > 0) | ~(high < 2)).sum())
+
+    def _read_ratings(self) -> None:
+        """`usage_per_mva` turns the current at each end of a branch into a share of its limit."""
+        branches, kv = self.grid.branches, self._node_kv[self.ends[:, self.branch]]
+        rated_kv, self.max_loading_percent = kv.copy(), np.full(len(branches), 100.0)
+        for element in np.unique(branches.element):
+            at = branches.element == element
+            table = self.net[table_of(element)].loc[branches.label[at]]
+            self.max_loading_percent[at] = numbers(
+                table, element, "max_loading_percent", 100.0, infinite=True
+            )
+            if element == "line":
+                rated_kv[:, at] = kv[0, at]
+            elif element == "trafo":
+                rated_kv[:, at] = table[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float).T
+            elif element.startswith("trafo3w"):
+                rated_kv[:, at] = 0.0  # nothing is measured at the star point
+                rated_kv[int(element[-2:] != "hv"), at] = table[f"vn_{element[-2:]}_kv"]
+        self.rated = np.isfinite(branches.rating_mw)
+        self.max_loading_percent[~self.rated] = np.inf
+        self.usage_per_mva = np.zeros(self.ends.shape)
+        self.usage_per_mva[:, self.branch] = rated_kv / kv / branches.rating_mw
+
+    def _read_steps(self) -> None:
+        parts = {
+            element: _step_ranges(in_service(self.net, element, ()), element) for element in STEP_COLUMNS
+        }
+        parts["shunt"] = parts["shunt"][self.net.shunt.bus[parts["shunt"].index].isin(self.bus_node.index)]
+        names = [(element, label) for element, part in parts.items() for label in part.index]
+        self.steps = Steps(names, *np.concatenate([part.to_numpy(float) for part in parts.values()]).T)
+        tapped = [
+            (step, self._branch_row(name, label))
+            for step, (element, label) in enumerate(names)
+            for name in {"trafo": ["trafo"], "trafo3w": [f"trafo3w_{w}" for w in _WINDINGS]}.get(element, [])
+        ]
+        self.tap_step, self.tap_branch = np.array(tapped, int).reshape(-1, 2).T
+        shunts = self.net.shunt.loc[parts["shunt"].index]
+        self.shunt_step = np.arange(len(names) - len(shunts), len(names))
+        self.shunt_node = self.bus_node.loc[shunts.bus].to_numpy()
+        bus_kv = self._node_kv[self.shunt_node]
+        ratio = (bus_kv / numbers(shunts, "shunt", "vn_kv", bus_kv)) ** 2
+        self.shunt_per_step = (shunts.p_mw - 1j * shunts.q_mvar).to_numpy(complex) * ratio
+        self._at_position: dict[float, np.ndarray] = {}
+
+    def two_ports(self, positions: np.ndarray) -> np.ndarray:
+        """Ends by ends by branches: the current into one end for a voltage at one end."""
+        ports = self._two_ports.copy()
+        wanted = positions[self.tap_step]
+        for position in np.unique(wanted[wanted != self.steps.own[self.tap_step]]):
+            if position not in self._at_position:
+                taps = np.clip(position, self.steps.lowest, self.steps.highest)
+                self._at_position[position] = _two_ports(_converted(self.net, self.steps.moved(taps)))
+            rows = self.tap_branch[wanted == position]
+            ports[..., rows] = self._at_position[position][..., rows]
+        return ports
+
+    def shunts(self, positions: np.ndarray) -> np.ndarray:
+        moved = (positions - self.steps.own)[self.shunt_step]
+        return self._shunt + self.at_nodes(moved * self.shunt_per_step, self.shunt_node)
+
+    def live_branches(self, state: State) -> np.ndarray:
+        live = self.live.copy()
+        live[self.branch[dead_branches(state, len(self.branch))]] = False
+        return live
+
+    def at_nodes(self, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        totals = np.zeros(self.node_count, np.result_type(values, float))
+        np.add.at(totals, nodes, values)
+        return totals
+
+    def demand_mva(self, served_mw: np.ndarray, link_mw: np.ndarray) -> np.ndarray:
+        """What each node gives to loads and DC lines."""
+        change = self._load_mva * (served_share(self.grid.loads.mw, served_mw) - self._converted_load)
+        sent = self.at_nodes(link_mw, self.link_ends[0])
+        received = self.at_nodes(link_mw * self.grid.links.efficiency, self.link_ends[1])
+        return self._own_demand + self.at_nodes(change, self.load_node) + sent - received
+
+    def reactive_range(self, state: State, roles: Roles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each source's least, set and greatest reactive output. An sgen that is not controllable has no choice."""
+        free = self._flexible | roles.reference
+        low, high = (np.where(free, limit, self._own_mvar) for limit in (self._min_mvar, self._max_mvar))
+        given = (
+            self._own_mvar
+            if state.q_mvar is None
+            else np.where(np.isnan(state.q_mvar), self._own_mvar, state.q_mvar)
+        )
+        low, given, high = (
+            np.where(roles.running, mvar, 0.0) for mvar in (low, np.clip(given, low, high), high)
+        )
+        return low, given, high
+
+    def regulating(self, roles: Roles) -> np.ndarray:
+        """The sources that hold their node's voltage: a controllable sgen joins in where there is a set point."""
+        return roles.running & (self._flexible | roles.reference) & np.isfinite(roles.vm_pu)
+
+
+def _converted(net: Any, steps: tuple[tuple[str, Any, int], ...] = ()) -> Any:
+    """The net without its sources, after pandapower has built its internal case."""
+    from pandapower.auxiliary import _add_ppc_options
+    from pandapower.pd2ppc import _pd2ppc
+
+    probe = copy.copy(net)
+    for element in ("gen", "sgen", "dcline"):
+        probe[element] = net[element].iloc[:0]
+    for element in STEP_COLUMNS:
+        probe[element] = net[element].copy()
+    for element, label, position in steps:
+        probe[element].at[label, STEP_COLUMNS[element]] = position
+    bus = net.bus.index[net.bus.in_service][0]
+    probe.ext_grid = pd.DataFrame(
+        {"bus": [bus], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0, "in_service": True}
+    )
+    probe["_pd2ppc_lookups"], probe["_options"] = {}, {"numba": False}
+    # These are the two steps of to_ppc, which goes on to drop dead branches and the columns of conductance.
+    _add_ppc_options(probe, **_CONVERSION)
+    probe["_ppc"] = _pd2ppc(probe)[0]
+    return probe
+
+
+def _two_ports(probe: Any) -> np.ndarray:
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    branch = probe._ppc["branch"]
+    try:
+        to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
+    except FloatingPointError as error:
+        raise InputError(
+            "A branch has no impedance, or one that is not a number. Run pandapower's diagnostic."
+        ) from error
+    return np.array([[from_from, from_to], [to_from, to_to]]) * probe.sn_mva
+
+
+def _reactive_mvar(table: pd.DataFrame, element: str, mw: np.ndarray) -> np.ndarray:
+    if element == "motor":
+        return mw * np.tan(np.arccos(numbers(table, element, "cos_phi")))
+    if element.endswith("ward"):
+        return numbers(table, element, "qs_mvar") + numbers(table, element, "qz_mvar")
+    return numbers(table, element, "q_mvar") * numbers(table, element, "scaling", 1.0)
+
+
+def _step_ranges(table: pd.DataFrame, element: str) -> pd.DataFrame:
+    """Own, lowest and highest position. What has no stated range stays where it is."""
+    names = ("step", "min_step", "max_step") if element == "shunt" else ("tap_pos", "tap_min", "tap_max")
+    own, low, high = (numbers(table, element, name, 0.0 if name == "min_step" else np.nan) for name in names)
+    movable = (low <= own) & (own <= high) & (low < high) & (own % 1 == 0)
+    movable &= ~flags(table, element, "step_dependency_table", False)
+    return pd.DataFrame({"own": own, "lowest": low, "highest": high}, table.index)[movable]

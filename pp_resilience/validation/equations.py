@@ -1,0 +1,80 @@
+"""The AC power balance of one state, and its derivatives."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..grid.flow import islands
+from ..operation.states import State
+from ..operation.write import Roles
+from .ac_grid import AcGrid
+
+
+class Equations:
+    """The energised part of the grid with one state's branches and steps. Dead nodes draw nothing."""
+
+    def __init__(self, ac: AcGrid, state: State, roles: Roles):
+        self.ac, self.positions = ac, ac.steps.positions(state)
+        live = ac.live_branches(state)
+        self.island_count, self.island = islands(ac.node_count, *ac.ends[:, live])
+        self.references = ac.source_node[roles.reference]
+        self.energised = np.isin(self.island, self.island[self.references])
+        self.live = live & self.energised[ac.ends[0]]
+        self.ports = ac.two_ports(self.positions) * self.live
+        start, end = ac.ends
+        nodes = np.arange(ac.node_count)
+        self._rows, self._columns = np.r_[start, start, end, end, nodes], np.r_[start, end, start, end, nodes]
+        self._admittance = np.r_[self.ports.ravel(), ac.shunts(self.positions) * self.energised]
+        self.rows, self.columns = np.r_[self._rows, nodes], np.r_[self._columns, nodes]
+
+    def linearised(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The power that each node gives to the network, and its derivatives by angle and by magnitude.
+
+        The derivatives are the entries of sparse matrices at `rows` and `columns`; repeated ones add up.
+        """
+        terms = voltage[self._rows] * np.conj(self._admittance * voltage[self._columns])
+        power = self.ac.at_nodes(terms, self._rows)
+        return power, 1j * np.r_[-terms, power], np.r_[terms, power] / np.abs(voltage)[self.columns]
+
+    def currents(self, voltage: np.ndarray) -> np.ndarray:
+        """Ends by branches, in MVA at 1 pu."""
+        return (self.ports * voltage[self.ac.ends]).sum(axis=1)
+
+    def usage(self, voltage: np.ndarray) -> np.ndarray:
+        """Ends by branches: the current as a share of its limit."""
+        return np.abs(self.currents(voltage)) * self.ac.usage_per_mva
+
+    def dc_angles(self, injection_mw: np.ndarray) -> np.ndarray:
+        """A start for Newton's method that carries the phase shifts."""
+        (start, end), count = self.ac.ends, self.ac.node_count
+        weight, nodes = np.abs(self.ports[0, 1]), np.arange(count)
+        ground = np.where(self.energised, 0.0, 1.0)
+        ground[self.references] = weight.max(initial=1.0)
+        matrix = sparse.csc_array(
+            (np.r_[weight, -weight, -weight, weight, ground], (self._rows, self._columns)),
+            shape=(count, count),
+        )
+        pushed = weight * self.ac.shift_rad
+        power = np.bincount(
+            np.r_[nodes, start, end], np.r_[injection_mw * self.energised, pushed, -pushed], count
+        )
+        return splu(matrix).solve(power)
+
+
+def share(
+    amount: np.ndarray, group: np.ndarray, down: np.ndarray, up: np.ndarray, last_resort: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Share each group's amount among its members by their room, and what exceeds it among its last resort.
+
+    Returns each member's part, and its share of a little more.
+    """
+    count, size = len(amount), np.abs(amount)[group]
+    room = np.maximum(np.where(amount[group] >= 0, up, down), 0.0)
+    unlimited = np.isinf(room)
+    room = np.where(np.bincount(group, unlimited, count)[group] > 0, unlimited * 1e15, room)
+    total = np.bincount(group, room, count)[group]
+    weight = room / np.where(total > 0, total, 1.0)
+    fallback = last_resort / np.maximum(np.bincount(group, last_resort, count), 1)[group]
+    within = np.minimum(size, total)
+    part = np.sign(amount)[group] * (within * weight + (size - within) * fallback)
+    return part, np.where(size < total, weight, fallback)

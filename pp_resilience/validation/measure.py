@@ -1,0 +1,181 @@
+"""What the real power flow found in one state, read from the net's result tables, and the limits it broke."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..operation.states import State
+from ..operation.write import Roles, table_of
+from .ac_grid import AcGrid
+
+VOLTAGE_TOLERANCE_PU = 1e-5
+LOADING_TOLERANCE_PERCENT = 1e-3
+
+
+class Violation(NamedTuple):
+    kind: str
+    element: str
+    label: Any
+    value: float
+    limit: float
+    unit: str
+    dc_value: float = np.nan
+
+
+@dataclass(frozen=True)
+class Measured:
+    """By the grid's buses, branches and units. `mvar` is by source."""
+
+    vm_pu: np.ndarray
+    loading_percent: np.ndarray
+    flow_mw: np.ndarray
+    output_mw: np.ndarray
+    mvar: np.ndarray
+
+
+def measure(ac: AcGrid, net: Any, stand_ins: dict[int, Any]) -> Measured:
+    branches, sources = ac.grid.branches, ac.writer.sources
+    loading, flow = np.zeros(len(branches)), np.zeros(len(branches))
+    for element in np.unique(branches.element):
+        at = branches.element == element
+        loading[at], flow[at] = _branch_results(net, element, branches.label[at])
+    output, mvar = np.zeros(len(sources)), np.zeros(len(sources))
+    for element in np.unique(ac.writer.source_element):
+        at = ac.writer.source_element == element
+        table, labels = table_of(element), sources.get_level_values(1)[at]
+        if table == "dcline":
+            mvar[at] = -_column(net.res_dcline, f"q_{element.removeprefix('dcline_')}_mvar", labels)
+        else:
+            output[at], mvar[at] = (_column(net[f"res_{table}"], name, labels) for name in ("p_mw", "q_mvar"))
+    for unit, gen in stand_ins.items():
+        output[unit], mvar[unit] = net.res_gen.loc[gen, ["p_mw", "q_mvar"]]
+    return Measured(
+        _column(net.res_bus, "vm_pu", ac.bus_node.index), loading, flow, output[: len(ac.grid.units)], mvar
+    )
+
+
+def _column(table: pd.DataFrame, name: str, labels: Any) -> np.ndarray:
+    """NaN wherever the power flow left no result."""
+    rows = table.index.get_indexer(labels)
+    return (
+        np.append(table[name].to_numpy(float), np.nan)[rows] if name in table else np.full(len(rows), np.nan)
+    )
+
+
+def _branch_results(net: Any, element: str, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    table = table_of(element)
+
+    def result(name: str) -> np.ndarray:
+        return _column(net[f"res_{table}"], name, labels)
+
+    def given(name: str) -> np.ndarray:
+        return _column(net[table], name, labels)
+
+    if table == "trafo3w":
+        side = element[-2:]
+        mva = np.sqrt(3) * result(f"i_{side}_ka") * given(f"vn_{side}_kv")
+        return 100 * mva / given(f"sn_{side}_mva"), result(f"p_{side}_mw") * (1 if side == "hv" else -1)
+    if table == "impedance":
+        kv = {side: _column(net.bus, "vn_kv", given(f"{side}_bus")) for side in ("from", "to")}
+        mva = np.sqrt(3) * np.maximum(*(result(f"i_{side}_ka") * kv[side] for side in kv))
+        return 100 * mva / given("sn_mva"), result("p_from_mw")
+    return result("loading_percent"), result("p_hv_mw" if table == "trafo" else "p_from_mw")
+
+
+def find_violations(
+    ac: AcGrid, state: State, roles: Roles, energised: np.ndarray, measured: Measured
+) -> list[Violation]:
+    """`state` is the one planned, and `energised` marks the nodes that must have a result."""
+    live = ac.live_branches(state)[ac.branch] & energised[ac.ends[0, ac.branch]]
+    return [
+        *_missing_results(ac, roles, energised, live, measured),
+        *unsupplied(ac, state, np.isnan(measured.vm_pu)),
+        *_voltages(ac, measured.vm_pu),
+        *_loadings(ac, state, np.where(live, measured.loading_percent, 0.0)),
+        *_outputs(ac, state, roles, measured.output_mw),
+        *_reactive_outputs(ac, state, roles, measured.mvar),
+    ]
+
+
+def _missing_results(
+    ac: AcGrid, roles: Roles, energised: np.ndarray, live: np.ndarray, measured: Measured
+) -> list[Violation]:
+    """NaN passes every comparison with a limit, so it is looked for first."""
+    buses = ac.bus_node.index[energised[ac.bus_node.to_numpy()] & ~np.isfinite(measured.vm_pu)]
+    blank = ~np.isfinite(measured.flow_mw) | (ac.rated & ~np.isfinite(measured.loading_percent))
+    silent = ~np.isfinite(measured.mvar)
+    silent[: len(measured.output_mw)] |= ~np.isfinite(measured.output_mw)
+    names = [("bus", bus) for bus in buses] or [
+        *ac.grid.branches.index[live & blank],
+        *ac.writer.sources[roles.running & silent],
+    ]
+    return [Violation("no_result", *name, np.nan, np.nan, "") for name in names]
+
+
+def unsupplied(ac: AcGrid, state: State, dark_bus: np.ndarray) -> list[Violation]:
+    served = np.maximum(state.demand_mw - state.shed_mw, 0)
+    lost = np.bincount(ac.bus_node.index.get_indexer(ac.grid.loads.bus), served, len(dark_bus)) * dark_bus
+    buses = ac.bus_node.index
+    return [
+        Violation("unsupplied", "bus", buses[k], lost[k], 0.0, "MW")
+        for k in np.flatnonzero(lost > ac.tolerance_mw)
+    ]
+
+
+def _outside(
+    value: np.ndarray, low: np.ndarray, high: np.ndarray, tolerance: float
+) -> list[tuple[int, float, float]]:
+    """Position, value and the limit broken."""
+    broken = np.flatnonzero((value < low - tolerance) | (value > high + tolerance))
+    return [(k, value[k], low[k] if value[k] < low[k] else high[k]) for k in broken]
+
+
+def _voltages(ac: AcGrid, vm_pu: np.ndarray) -> list[Violation]:
+    broken = _outside(vm_pu, ac.min_vm_pu, ac.max_vm_pu, VOLTAGE_TOLERANCE_PU)
+    return [
+        Violation("voltage", "bus", ac.bus_node.index[k], value, limit, "pu") for k, value, limit in broken
+    ]
+
+
+def _loadings(ac: AcGrid, state: State, percent: np.ndarray) -> list[Violation]:
+    branches, limit = ac.grid.branches, ac.max_loading_percent
+    flow_mw = np.asarray(state.flow_mw)
+    return [
+        Violation(
+            "loading",
+            *branches.index[k],
+            percent[k],
+            limit[k],
+            "%",
+            abs(flow_mw[k]) / branches.rating_mw[k] * limit[k],
+        )
+        for k in np.flatnonzero(percent > limit + LOADING_TOLERANCE_PERCENT)
+    ]
+
+
+def _outputs(ac: AcGrid, state: State, roles: Roles, output_mw: np.ndarray) -> list[Violation]:
+    running = roles.running[: len(output_mw)]
+    low, high = np.where(running, state.lower_mw, -np.inf), np.where(running, state.upper_mw, np.inf)
+    return [
+        Violation("active_power", *ac.grid.units.index[k], value, limit, "MW", state.output_mw[k])
+        for k, value, limit in _outside(output_mw, low, high, ac.tolerance_mw)
+    ]
+
+
+def _reactive_outputs(ac: AcGrid, state: State, roles: Roles, mvar: np.ndarray) -> list[Violation]:
+    low, _, high = ac.reactive_range(state, roles)
+    pooled = (ac.at_nodes(np.where(roles.running, part, 0.0), ac.source_node) for part in (mvar, low, high))
+    value, least, most = pooled
+    return [
+        Violation(
+            "reactive_power",
+            "bus",
+            ac.writer.source_bus[np.argmax(ac.source_node == node)],
+            found,
+            limit,
+            "Mvar",
+        )
+        for node, found, limit in _outside(value, least, most, ac.tolerance_mw)
+    ]

@@ -1,0 +1,202 @@
+"""The master problem: the first stage, and a lower bound on the worst history that grows as histories are found."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import SolverError
+from ...grid import Topology
+from ...operation.network import link_injection
+from ...solver import Expression, Model, Solution, Variables, WarmLP, solve
+from .commitment import add_commitment
+from .problem import Problem
+from .schedule import Schedule, reserve_is_free, widest_reserve_mw
+from .threat import Failure, History
+
+_TOLERANCE_MW = 1e-6
+_WHOLE = 1e-7
+_WATCHED_LOADING = 0.98
+_SPARE_COSTS_PER_HOUR = 100
+
+Outage = tuple[int, tuple[Failure, ...]]
+"""An hour, and the failures that keep lines out in it unless hardening undoes them."""
+
+
+class Range(NamedTuple):
+    """What the schedule leaves to the second stage, as expressions with the names of an `Hour`."""
+
+    lowest_mw: Expression
+    highest_mw: Expression
+    floor_mw: Expression
+    demand_mw: Expression
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proposal:
+    """A solution of the master. `worst_cost` is what it believes the worst history to cost."""
+
+    schedule: Schedule
+    hardened: np.ndarray  # fractional in a relaxation
+    objective: float
+    worst_cost: float
+    point: np.ndarray
+
+
+class Master:
+    """The intact grid's line limits are added as they are violated. Loads are shed only with `shedding`."""
+
+    def __init__(self, problem: Problem, *, shedding: bool):
+        self.problem, self.shedding, self.model = problem, shedding, Model("hardening")
+        model, grid, threat, demand = self.model, problem.grid, problem.threat, problem.demand_mw
+        self.units = units = add_commitment(model, problem)
+        self.hardened = model.variables("hardened", len(threat), upper=threat.hardenable)
+        if np.isfinite(threat.budget):
+            model.add("budget", self.hardened @ threat.hardening_cost <= threat.budget)
+        self._link = model.variables("dcline", (problem.hours, len(grid.links)), upper=grid.links.max_mw)
+        self._shed = Expression.of(np.zeros(demand.shape))
+        if shedding:
+            self._shed = model.variables(
+                "shed", demand.shape, lower=demand.clip(max=0), upper=demand.clip(min=0)
+            )
+        self._injection = (
+            units.output.sum_by(grid.units.node, grid.node_count)
+            - (demand - self._shed).sum_by(grid.loads.node, grid.node_count)
+            + link_injection(grid, self._link)
+        )
+        self._topology = topology = Topology(grid)
+        model.add("balance", self._injection.sum_by(topology.island, topology.island_count) == 0)
+        self._limited = np.zeros((problem.hours, len(grid.branches)), bool)
+        self.range = Range(
+            units.lowest,
+            units.output + units.reserve,
+            units.on * problem.fleet.floor_mw,
+            (demand - self._shed) * problem.storm_factor,
+        )
+        self._worst = model.variables("worst history")
+        model.minimize(
+            units.cost
+            + self.hardened @ threat.hardening_cost
+            + (self._link @ grid.links.price + self._shed @ problem.shed_price).sum()
+            + self._worst * problem.top_price
+        )
+        self._columns: dict[Outage, int] = {}
+        self._histories: set[tuple[int, ...]] = set()
+        self._spare: list[int] = []
+        self._reserve_columns()
+        self._lp = WarmLP(model)
+
+    def _reserve_columns(self) -> None:
+        """Columns are made in bulk, because the warm LP keeps its basis when only rows are added."""
+        count = max(_SPARE_COSTS_PER_HOUR * self.problem.hours, len(self._columns))
+        self._spare = self.model.variables("cost of an outage", count).index.tolist()[::-1]
+
+    def column(self, outage: Outage) -> int:
+        """The variable for the cost of an outage, in top prices. All histories that contain it share it."""
+        if outage not in self._columns:
+            if not self._spare:
+                self._reserve_columns()
+            self._columns[outage] = self._spare.pop()
+        return self._columns[outage]
+
+    def believed_cost(self, proposal: Proposal, outage: Outage) -> float:
+        column = self.column(outage)
+        return proposal.point[column] * self.problem.top_price if column < proposal.point.size else 0.0
+
+    def add_history(self, history: History) -> tuple[list[Outage], bool]:
+        """Its outages by hour, and whether it is new."""
+        outages = list(enumerate(self.problem.threat.failures_by_hour(history)))
+        columns = tuple(map(self.column, outages))
+        new = columns not in self._histories
+        if new:
+            self._histories.add(columns)
+            self.model.add("history", self._worst >= Variables(np.array(columns)).sum())
+        return outages, new
+
+    def undone(self, failures: list[Failure]) -> Expression:
+        """1 for each failure that the choice of lines to harden makes impossible."""
+        line, as_is, hardened = np.array(failures, int).reshape(-1, 3).T
+        return self.hardened[line] * (as_is - hardened) + (1 - as_is)
+
+    def restrict(self, hardened: np.ndarray | None = None, on: np.ndarray | None = None) -> None:
+        """Fix the lines to harden, and the units wherever `on` is 0 or 1. Everything else is set free."""
+        fleet, hardenable = self.problem.fleet, self.problem.threat.hardenable
+        self.model.set_bounds(self.hardened, *((0, hardenable) if hardened is None else (hardened, hardened)))
+        fixed_on, fixed_off = (False, False) if on is None else (on == 1, on == 0)
+        self.model.set_bounds(
+            self.units.on, fleet.must_run | fixed_on, fleet.may_run & ~np.asarray(fixed_off)
+        )
+
+    def solve_lp(self, time_limit_s: float) -> Solution:
+        """The relaxation, with every line within its rating."""
+        while True:
+            solution = self._lp.solve(time_limit_s=time_limit_s)
+            if solution.status != "optimal" or not self.add_violated_limits(solution):
+                return solution
+
+    def solve_mip(
+        self, *, units: bool, solver: str, gap: float, time_limit_s: float, hint: np.ndarray | None = None
+    ) -> Solution:
+        """With whole lines, and whole `units` if asked. Its solution may overload lines not yet limited."""
+        model = self.model
+        model.integer[self.hardened.index], model.integer[self.units.on.index] = True, units
+        hints = [] if hint is None else [(Variables(np.arange(hint.size)), hint)]
+        return solve(model, solver=solver, gap=gap, time_limit_s=time_limit_s, hint=hints)
+
+    def add_violated_limits(self, solution: Solution) -> bool:
+        """If a line is overloaded, limit it in all hours in which it is nearly full."""
+        rating, topology = self.problem.grid.branches.rating_mw, self._topology
+        flow = np.abs(topology.flows_mw(solution[self._injection]))
+        violated = (flow > rating + _TOLERANCE_MW) & ~self._limited
+        if not violated.any():
+            return False
+        hours, branches = np.nonzero(
+            (flow > _WATCHED_LOADING * rating) & violated.any(axis=0) & ~self._limited
+        )
+        self._limited[hours, branches] = True
+        distinct, places = np.unique(branches, return_inverse=True)
+        factors = topology.shift_factors(distinct)
+        factors[np.abs(factors) < 1e-12] = 0.0
+        still = topology.flows_mw(np.zeros(factors.shape[1]))[branches]
+        flows = weighted_rows(self._injection, hours, factors[places]) + still
+        self.model.add("line limit", flows.between(-rating[branches], rating[branches]))
+        return True
+
+    def proposal(self, solution: Solution) -> Proposal:
+        if solution.point is None:
+            raise SolverError(f"The master problem ended as {solution.status}, without a solution.")
+        problem, units, fleet = self.problem, self.units, self.problem.fleet
+        on = _snapped(solution[units.on])
+        output = np.clip(solution[units.output], fleet.lower_mw * on, fleet.upper_mw * on)
+        up, down = (solution[block].clip(min=0) for block in (units.regulation_up, units.regulation_down))
+        widest = widest_reserve_mw(problem, on, output + up)
+        demand = problem.demand_mw
+        schedule = Schedule(
+            on=on,
+            output_mw=output,
+            reserve_mw=np.where(reserve_is_free(problem), widest, solution[units.reserve].clip(0, widest)),
+            regulation_up_mw=up,
+            regulation_down_mw=down,
+            shed_mw=solution[self._shed].clip(demand.clip(max=0), demand.clip(min=0)),
+            link_mw=solution[self._link].clip(0, problem.grid.links.max_mw),
+        )
+        return Proposal(
+            schedule=schedule,
+            hardened=_snapped(solution[self.hardened]),
+            objective=solution.objective,
+            worst_cost=float(solution[self._worst]) * problem.top_price,
+            point=solution.point,
+        )
+
+
+def weighted_rows(block: Expression, hours: np.ndarray, weights: np.ndarray) -> Expression:
+    """For each k, `block[hours[k]] @ weights[k]`, without the terms that are 0."""
+    has_terms = np.bincount(block.cells % max(block.shape[1], 1), minlength=block.shape[1]) > 0
+    row, column = np.nonzero(weights * has_terms)
+    constant = (block.constant[hours] * weights)[:, ~has_terms].sum(axis=1)
+    return (block[hours[row], column] * weights[row, column]).sum_by(row, len(hours)) + constant
+
+
+def _snapped(values: np.ndarray) -> np.ndarray:
+    nearest = values.round() + 0.0
+    return np.where(np.abs(values - nearest) < _WHOLE, nearest, values)

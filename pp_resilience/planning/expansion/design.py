@@ -1,0 +1,121 @@
+"""One choice of candidates, and all that is known of how it fares."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from .ambiguity import Distribution, Prices, worst_distribution
+from .network import BuiltGrid
+from .study import TOLERANCE_MW, Outages, Study, padded, total_price, unpadded
+
+_COLUMNS_AT_ONCE = 150
+
+
+class Catalogue:
+    """The shedding of each outage set looked at so far, with the best switching found for it."""
+
+    def __init__(self, built: BuiltGrid):
+        self.built, self._study = built, built.study
+        self.shedding: dict[Outages, float] = {}
+        self.opened: dict[Outages, Outages] = {}
+        self.floor: dict[
+            Outages, float
+        ] = {}  # what no switching can go below, where that has been worked out
+        self.ceilings: np.ndarray | None = None  # of all sets, once they have been enumerated
+        self.taught: set[Outages] = set()  # those that the master has been given cuts for
+        self._rows, self._values = padded([], self._study.max_outages), np.empty(0)
+        self._unlisted: list[Outages] = []
+        self.look_up([()])
+
+    def look_up(self, sets: Iterable[Outages]) -> np.ndarray:
+        sets, study = list(sets), self._study
+        if new := [out for out in dict.fromkeys(sets) if out not in self.shedding]:
+            costs, opened = self.built.costs(padded(new, study.max_outages), study.max_switched)
+            self.shedding.update(zip(new, costs.tolist(), strict=True))
+            if study.max_switched:
+                self.opened.update(zip(new, unpadded(opened), strict=True))
+            self._unlisted += [out for out in new if self.shedding[out] > TOLERANCE_MW]
+        return np.array([self.shedding[out] for out in sets])
+
+    def improve(self, out: Outages, cost: float, opened: Outages) -> None:
+        if cost < self.shedding[out] - TOLERANCE_MW:
+            self.shedding[out], self.opened[out] = cost, opened
+
+    def excess(self, sets: list[Outages], prices: Prices) -> np.ndarray:
+        """How much more each set sheds than the prices allow."""
+        return (
+            self.look_up(sets)
+            - prices.base
+            - total_price(prices.branch, padded(sets, self._study.max_outages))
+        )
+
+    def ranked(self, prices: Prices, count: int, above: float = TOLERANCE_MW) -> list[Outages]:
+        """Up to `count` known sets that shed, with an excess `above` some level; the highest first."""
+        if self._unlisted:
+            self._rows = np.vstack([self._rows, padded(self._unlisted, self._study.max_outages)])
+            self._values = np.r_[self._values, self.look_up(self._unlisted)]
+            self._unlisted = []
+        allowed = prices.base + total_price(prices.branch, self._rows)
+        while True:
+            rows = np.flatnonzero(self._values - allowed > above)
+            rows = rows[np.argsort((allowed - self._values)[rows], kind="stable")[:count]]
+            sets = unpadded(self._rows[rows])
+            values = self.look_up(sets)
+            if (values == self._values[rows]).all():
+                return sets
+            self._values[rows] = values  # a better switching has been found since
+
+
+class Design:
+    """`worst` has a distribution for each period, and `ceilings` an expectation that none can exceed."""
+
+    def __init__(self, study: Study, built: np.ndarray):
+        self.study, self.built, self.present = study, built, study.present(built)
+        self.investment = float(study.cost @ built)
+        self.periods = [
+            replace(period, lower=period.lower * self.present, upper=period.upper * self.present)
+            for period in study.periods
+        ]
+        self.worst = [
+            Distribution(0.0, {}, Prices(0.0, np.where(period.upper > 0, 0.0, np.inf)))
+            for period in self.periods
+        ]
+        self.ceilings = np.array([study.blackout_mw(period.level) for period in self.periods])
+        self.dual_limit = 0.0  # the least of the limits on prices that the ceilings assume, or 0 for none
+        self._catalogues: dict[int, Catalogue] = {}
+
+    def catalogue(self, period: int) -> Catalogue:
+        level = self.periods[period].level
+        if level not in self._catalogues:
+            self._catalogues[level] = Catalogue(BuiltGrid(self.study, self.built, level))
+        return self._catalogues[level]
+
+    @property
+    def estimate(self) -> float:
+        """The cost under the worst distributions found so far."""
+        return self.investment + float(self.study.weights @ [worst.value_mw for worst in self.worst])
+
+    @property
+    def guarantee(self) -> float:
+        return max(self.investment + float(self.study.weights @ self.ceilings), self.estimate)
+
+    def lower_ceiling(self, period: int, ceiling_mw: float, dual_limit: float | None = None) -> None:
+        if ceiling_mw < self.ceilings[period]:
+            self.ceilings[period] = ceiling_mw
+            if dual_limit:
+                self.dual_limit = min(self.dual_limit or np.inf, dual_limit)
+
+    def update(self, period: int, sets: Iterable[Outages] = (), allowance_mw: float = 0.0) -> None:
+        """Find a period's worst distribution on the known sets, starting from its own and from `sets`."""
+        catalogue, band = self.catalogue(period), self.periods[period]
+        possible = set(np.flatnonzero(band.upper).tolist())
+        columns = [(), *self.worst[period].probability, *filter(possible.issuperset, sets)]
+        shedding = dict(zip(columns, catalogue.look_up(columns).tolist(), strict=True))
+        while True:
+            shedding = {out: value for out, value in shedding.items() if value > TOLERANCE_MW or not out}
+            self.worst[period] = worst = worst_distribution(band, self.study.max_outages, shedding)
+            violated = catalogue.ranked(worst.prices.eased(band, allowance_mw), _COLUMNS_AT_ONCE)
+            if all(out in shedding for out in violated):
+                return
+            shedding |= {out: catalogue.shedding[out] for out in violated}

@@ -1,0 +1,94 @@
+"""Compiled shedding of many outage sets on one grid, with a quick search for lines worth opening."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ...operation.outage_flows import Factors, damage, flows
+from ...operation.shedding_kernel import Moves, cheapest_moves
+
+_TOLERANCE = 1e-6
+_LINES_TRIED = 5
+
+
+class Hour(NamedTuple):
+    """The arguments of `cheapest_moves` for one grid and demand."""
+
+    factors: Factors
+    rating: np.ndarray
+    moves: Moves
+    room: np.ndarray
+    start: np.ndarray
+    shed_price: np.ndarray  # by move
+    switchable: np.ndarray
+    position: np.ndarray  # in this grid, of each branch of the study; -1 if it is not built, and at the end
+
+
+@njit(cache=True)
+def _solve(hour: Hour, out: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    proven, moved, prices = cheapest_moves(hour.factors, hour.rating, out, hour.moves, hour.room, hour.start)
+    cost = 0.0
+    for move in range(moved.size):
+        cost += moved[move] * hour.shed_price[move]
+    return cost if proven else np.inf, moved, prices
+
+
+@njit(cache=True)
+def _harm(hour: Hour, out: np.ndarray, moved: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """What each line loses by carrying power from a dear node to a cheap one: the sign that opening it may pay."""
+    grid, moves, injection = hour.factors, hour.moves, hour.start.copy()
+    for move in range(moved.size):
+        injection[moves.node[move]] += moves.gain[move] * moved[move]
+        injection[moves.other_node[move]] += moves.other_gain[move] * moved[move]
+    harm = flows(grid, damage(grid, out), injection)
+    for branch in range(harm.size):
+        harm[branch] *= (prices[grid.from_node[branch]] - prices[grid.to_node[branch]]) * hour.switchable[
+            branch
+        ]
+    return harm
+
+
+@njit(cache=True)
+def _open_greedily(hour: Hour, out: np.ndarray, enough: float, opened: np.ndarray) -> float:
+    """The shedding after opening the best line, then the next. `out` and `opened` gain those lines."""
+    cost, moved, prices = _solve(hour, out)
+    for step in range(opened.size):
+        if cost <= enough or cost == np.inf:
+            break
+        harm = _harm(hour, out, moved, prices)
+        for _ in range(_LINES_TRIED):
+            branch = harm.argmax()
+            if harm[branch] <= _TOLERANCE or cost <= enough:
+                break
+            harm[branch], out[branch] = 0.0, True
+            trial = _solve(hour, out)
+            out[branch] = False
+            if trial[0] < cost - _TOLERANCE:
+                cost, moved, prices = trial
+                opened[step] = branch
+        if opened[step] < 0:
+            break
+        out[opened[step]] = True
+    return cost
+
+
+@njit(cache=True)
+def _mark(out: np.ndarray, position: np.ndarray, branches: np.ndarray) -> None:
+    for branch in branches:
+        if position[branch] >= 0:
+            out[position[branch]] = True
+
+
+@njit(cache=True, nogil=True)
+def shed_costs(hour: Hour, sets: np.ndarray, enough: np.ndarray, opened: np.ndarray) -> np.ndarray:
+    """A cost that each padded set can be held to, or infinity where the solve is not proven.
+
+    Lines are opened until the cost is `enough`, as many as `opened` has columns. It receives their positions.
+    """
+    costs = np.empty(len(sets))
+    for row in range(len(sets)):
+        out = np.zeros(hour.rating.size, np.bool_)
+        _mark(out, hour.position, sets[row])
+        costs[row] = _open_greedily(hour, out, enough[row] + _TOLERANCE / 10, opened[row])
+    return costs

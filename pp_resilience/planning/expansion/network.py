@@ -1,0 +1,116 @@
+"""The least shedding of one choice of candidates, for any outages."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...operation.dispatch import Dispatcher, check_dispatched
+from ...operation.shedding import LeastShedding
+from ...operation.shedding_kernel import cheapest_moves
+from ...operation.states import State
+from ...solver import Solution
+from .kernel import Hour, shed_costs
+from .study import Outages, Study, unpadded
+
+
+class BuiltGrid(LeastShedding):
+    """The grid with some candidates built, at one demand. Outages name branches by their position in the study."""
+
+    def __init__(self, study: Study, built: np.ndarray, level: int):
+        self.study, self.demand_mw = study, study.demands_mw[level]
+        self.branches = np.flatnonzero(study.present(built))
+        grid = replace(study.grid, branches=study.grid.branches.take(self.branches))
+        super().__init__(grid, self.demand_mw[None])
+        self._output, room, injection = self.starting_point(self.demand_mw)
+        self._sheds = slice(2 * len(grid.units), 2 * len(grid.units) + len(grid.loads))
+        price, cost = np.zeros(room.size), self._moves.cost.copy()
+        price[self._sheds] = study.price
+        cost[self._sheds] += study.price - grid.loads.consumes
+        position = np.full(len(study.grid.branches) + 1, -1)
+        position[self.branches] = np.arange(self.branches.size)
+        moves, switchable = self._moves._replace(cost=cost), study.switchable[self.branches]
+        self.hour = Hour(self._factors, self._rating, moves, room, injection, price, switchable, position)
+
+    def __getstate__(self) -> dict:
+        return {name: value for name, value in vars(self).items() if name != "_dispatcher"}
+
+    def mask(self, out: Outages) -> np.ndarray:
+        """Marks these branches among those of this grid."""
+        marked = np.zeros(self.branches.size + 1, bool)
+        marked[self.hour.position[list(out)]] = True
+        return marked[:-1]
+
+    def costs(
+        self,
+        sets: np.ndarray,
+        max_opened: int = 0,
+        enough: np.ndarray | float = 0.0,
+        *,
+        tolerant: bool = False,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The cost of each padded set after a quick choice of lines to open, and those lines, padded too.
+
+        Phase shifts can leave a set without any dispatch. If `tolerant`, its cost is then infinite.
+        """
+        opened = np.full((len(sets), max_opened), -1)
+        try:
+            costs = shed_costs(self.hour, np.ascontiguousarray(sets), np.zeros(len(sets)) + enough, opened)
+        except np.linalg.LinAlgError:  # negative reactances can make an update singular
+            costs, opened[:] = np.full(len(sets), np.inf), -1
+        for row in np.flatnonzero(np.isinf(costs)):
+            try:
+                costs[row] = self._solve_by_lp(unpadded(sets[[row]])[0]).objective
+            except InfeasibleError:
+                if not tolerant:
+                    raise
+        return np.maximum(costs, 0.0), np.append(self.branches, -1)[opened]
+
+    def node_prices(self, out: Outages) -> np.ndarray | None:
+        """None where the compiled solve is not proven."""
+        answer = self._solve_compiled(out)
+        return None if answer is None else answer[1]
+
+    def state(self, out: Outages, opened: Outages) -> State:
+        """The dispatch of least shedding, still without its scenario and hour."""
+        if answer := self._solve_compiled(out + opened):
+            moved = answer[0]
+            raised, lowered = moved[: self._sheds.start].reshape(2, -1)
+            output, link = self._output + raised - lowered, moved[self._sheds.stop :]
+            shed = moved[self._sheds] * np.sign(self.demand_mw)
+        else:
+            solution, operation = self._solve_by_lp(out + opened), self._dispatcher.operation
+            output, shed, link = (
+                solution[part] for part in (operation.output, operation.shed, operation.network.link)
+            )
+        return State(
+            scenario="",
+            hour=0,
+            output_mw=output,
+            demand_mw=self.demand_mw,
+            shed_mw=shed,
+            link_mw=link,
+            out=self.mask(out),
+            opened=self.mask(opened),
+        )
+
+    def _solve_compiled(self, out: Outages) -> tuple[np.ndarray, np.ndarray] | None:
+        hour = self.hour
+        try:
+            proven, moved, prices = cheapest_moves(
+                hour.factors, hour.rating, self.mask(out), hour.moves, hour.room, hour.start
+            )
+        except np.linalg.LinAlgError:
+            return None
+        return (moved, prices) if proven else None
+
+    @cached_property
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(self.grid, self.study.price, energy_priced=False)
+
+    def _solve_by_lp(self, out: Outages) -> Solution:
+        marked = self.mask(out)
+        lines = ", ".join(map(str, self.grid.branches.label[marked])) or "none"
+        solution = self._dispatcher.solve(self.demand_mw, marked)
+        return check_dispatched(solution, f"the state with these lines out: {lines}")

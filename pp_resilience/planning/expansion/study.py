@@ -1,0 +1,99 @@
+"""One expansion problem in arrays. A MW of shedding counts as its price over the highest, and so at most 1."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...grid import Grid
+from ...operation.big_m import flow_bounds_mw, transfer_bound_mw
+from .risk import Risk
+
+Outages = tuple[int, ...]
+"""Positions of branches, in rising order."""
+
+TOLERANCE_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """All periods with one demand and one band. `weight` is the yearly cost of a MW shed in them."""
+
+    level: int  # its row of `Study.demands_mw`
+    weight: float
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Study:
+    grid: Grid  # with every candidate built
+    candidates: np.ndarray  # their branches
+    cost: np.ndarray
+    budget: float
+    given: np.ndarray | None  # marks the candidates of a plan that is only to be evaluated
+    price: np.ndarray  # by load, from 0 to 1
+    top_price: float
+    demands_mw: np.ndarray  # the distinct ones
+    periods: tuple[Period, ...]
+    period_of_row: np.ndarray  # for each row of the `Risk`
+    max_outages: int
+    max_switched: int
+    solver: str
+
+    @cached_property
+    def existing(self) -> np.ndarray:
+        return ~np.isin(np.arange(len(self.grid.branches)), self.candidates)
+
+    @cached_property
+    def switchable(self) -> np.ndarray:
+        return self.existing & (self.grid.branches.element == "line")
+
+    @cached_property
+    def transfer_mw(self) -> float:
+        return transfer_bound_mw(self.grid, self.demands_mw)
+
+    @cached_property
+    def flow_bound_mw(self) -> np.ndarray:
+        return flow_bounds_mw(self.grid, self.transfer_mw)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.array([period.weight for period in self.periods])
+
+    def blackout_mw(self, level: int) -> float:
+        return float(self.demands_mw[level] @ self.price)
+
+    def present(self, built: np.ndarray) -> np.ndarray:
+        """Marks the branches that exist once these candidates are built."""
+        present = self.existing.copy()
+        present[self.candidates] = built
+        return present
+
+
+def distinct_periods(risk: Risk, cost_per_mwh: float) -> tuple[np.ndarray, tuple[Period, ...], np.ndarray]:
+    """The distinct demands, the distinct periods, and which of these each row of the risk is."""
+    demands, levels = np.unique(risk.demand_mw, axis=0, return_inverse=True)
+    places: dict[bytes, int] = {}
+    rows = np.c_[levels.ravel(), risk.lower, risk.upper]
+    place = np.array([places.setdefault(row.tobytes(), len(places)) for row in rows])
+    weights = np.bincount(place, risk.duration_h) * cost_per_mwh
+    periods = tuple(
+        Period(int(levels.ravel()[row]), float(weight), risk.lower[row], risk.upper[row])
+        for row, weight in zip(np.unique(place, return_index=True)[1], weights, strict=True)
+    )
+    return demands, periods, place
+
+
+def padded(sets: list[Outages], width: int) -> np.ndarray:
+    """A row for each set, filled up with -1."""
+    return np.array([out + (-1,) * (width - len(out)) for out in sets], np.int64).reshape(len(sets), width)
+
+
+def unpadded(rows: np.ndarray) -> list[Outages]:
+    return [tuple(row[row.count(-1) :]) for row in np.sort(rows, axis=1).tolist()]
+
+
+def total_price(prices: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The sum of the branches' prices in each padded set."""
+    return np.append(prices, 0.0)[rows].sum(axis=1)

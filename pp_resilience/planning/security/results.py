@@ -151,7 +151,9 @@ class SecureDispatch(RideThrough, Plan):
             head = f"No dispatch is secure in all {count}. This is the one found to shed least."
         else:
             head = f"No secure dispatch was found for {count} before the search ended."
-        change = f"Energy cost {self.energy_cost:,.2f} in hour 0; units move by {self.moved_mw:,.1f} MW in all."
+        change = (
+            f"Energy cost {self.energy_cost:,.2f} in hour 0; units move by {self.moved_mw:,.1f} MW in all."
+        )
         return "\n".join([head, self.verdict(), change, *self.explanation])
 
 

@@ -1,0 +1,202 @@
+"""The master problem: hour 0 and the few visits that matter, tied by ramps over the hours between them.
+
+Every other visit counts as its state's floor, so the master is a relaxation of the LP over all scenarios.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InfeasibleError
+from ...solver import Expression, Model, Solution, WarmLP
+from ..search import Search
+from .block import Block, Hour
+from .hours import Floors
+from .policy import Proposal
+from .study import NOISE_MW, ROOT, SURPLUS_WEIGHT, Study
+
+_LOSS_TIE_WEIGHT = 100.0
+_SCENARIOS_AT_ONCE = 20
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+@dataclass(frozen=True)
+class Room:
+    """What a share of 1 keeps free at hour 0, on each unit and each branch."""
+
+    unit_mw: np.ndarray
+    branch_mw: np.ndarray
+
+
+class FirstHour:
+    """The choice at hour 0: within all limits, and with no more shedding than the whole grid forces."""
+
+    def __init__(self, model: Model, study: Study, room: Room | None = None):
+        units = study.grid.units
+        self.output = model.variables("dispatch", len(units), lower=units.min_mw, upper=units.max_mw)
+        self.share = model.variables("share", upper=float(room is not None))
+        self.margin = self.share * (room.unit_mw if room else np.zeros(len(units)))
+        reserve_mw = room.branch_mw if room else None
+        self.block = Block(model, study, 0, self.output, self.output, share=self.share, reserve_mw=reserve_mw)
+        model.set_bounds(self.block.shed, 0, np.maximum(study.demand(0), 0))
+        if room:
+            model.add("room below", self.output - self.margin >= units.min_mw)
+            model.add("room above", self.output + self.margin <= units.max_mw)
+        model.minimize(self.block.total_shed)
+        self._lp = WarmLP(model)
+        self.shed_mw = self.solve().shed_mwh
+        model.add("no needless shedding", self.block.total_shed <= self.shed_mw * (1 + 1e-9))
+        if self.shed_mw == 0:
+            model.set_bounds(self.block.shed, 0, 0)
+
+    def solve(self) -> Hour:
+        """The best hour 0 for the model's objective, while the model holds no later hour."""
+        while True:
+            solution = self._lp.solve()
+            if solution.status == "infeasible":
+                raise InfeasibleError(
+                    "No dispatch exists in hour 0, even with load shed: the units' minimum outputs have nowhere "
+                    "to go. Take some units out of service, or lower min_p_mw."
+                )
+            if not self.block.limit_broken(require_bounded(solution)):
+                return self.block.hour(solution)
+
+
+def require_bounded(solution: Solution) -> Solution:
+    if solution.status == "unbounded":
+        raise InfeasibleError("Units without limits can trade without end. Give each min_p_mw and max_p_mw.")
+    return solution.require_optimal()
+
+
+class Master:
+    """`start` is hour 0, either given or to be chosen in `model`."""
+
+    def __init__(self, model: Model, study: Study, floors: Floors, start: Hour | FirstHour):
+        self.model, self.study, self.floors, self.start = model, study, floors, start
+        self.visits: dict[int, Block] = {}
+        self._outputs = {ROOT: Expression.of(start.output_mw) if isinstance(start, Hour) else start.output}
+        self._margin = start.margin if isinstance(start, FirstHour) else Expression.of(0 * start.output_mw)
+        self._floor_mwh = floors.shed_mwh[study.state_of].sum(axis=1)
+        self._worst = model.variables("worst shedding", lower=self._floor_mwh.max())
+        self._penalty = model.variables("surplus penalty")
+        self.loss = self._worst + self._penalty
+        self._cap = model.add("most loss", self.loss <= np.inf)
+        self._excess_shed: dict[int, Expression] = {}
+        self._counted = np.zeros(len(study.state_of), bool)  # scenarios whose row holds all their visits
+        self._penalties = self._untidiness = Expression.of(0.0)
+        # Each objective has its own solver, so that each stays warm.
+        self._bounding, self._tidying = WarmLP(model), WarmLP(model)
+
+    def hold(self, visits: list[int]) -> None:
+        for visit in sorted(visits):
+            self._add_visit(visit)
+        self.model.add("all penalties", self._penalty >= self._penalties)
+        self._counted &= ~np.isin(self.study.tree.visit_of, visits).any(axis=1)
+
+    def _add_visit(self, visit: int) -> None:
+        model, units, tree = self.model, self.study.grid.units, self.study.tree
+        state, output = int(tree.visit_state[visit]), self._output(int(tree.visit_node[visit]))
+        delivered = model.variables(
+            "delivered", len(units), lower=units.floor_mw, upper=np.maximum(units.max_mw, 0)
+        )
+        absorbs = np.flatnonzero(units.min_mw < 0)
+        lack = model.variables("not absorbed", absorbs.size)
+        surplus = output - delivered + lack.sum_by(absorbs, len(units))
+        model.add("surplus", surplus >= 0)
+        block = self.visits[visit] = Block(model, self.study, state, output, delivered)
+        excess = model.variables("beyond the floor", 2)
+        model.add("shedding", excess[0] >= block.total_shed - self.floors.shed_mwh[state])
+        model.add("surplus in all", excess[1] >= surplus.sum() + lack.sum() - self.floors.surplus_mwh[state])
+        self._excess_shed[visit] = excess[0]
+        self._penalties += excess[1] * (SURPLUS_WEIGHT * tree.visit_count[visit])
+        self._untidiness += _LOSS_TIE_WEIGHT * excess[0] + block.total_spill
+        block.limit(np.abs(self.floors.hours[state].flows_mw(self.study, state)) * 1.001)
+
+    def _output(self, node: int) -> Expression:
+        if node in self._outputs:
+            return self._outputs[node]
+        model, units = self.model, self.study.grid.units
+        output = model.variables("output", len(units), lower=units.min_mw, upper=units.max_mw)
+        self._outputs[node] = output
+        ancestor = self._ancestor(node)
+        moves = model.variables("moves", (2, len(units)), upper=self._ramp_mw(ancestor, node))
+        model.add("ramp", output - self._outputs[ancestor] == moves[0] - moves[1])
+        self._untidiness += moves.sum()
+        if ancestor == ROOT and self._margin.weights.any():
+            model.add("ramp kept free", moves.sum(axis=0) + self._margin <= self._ramp_mw(ROOT, node))
+        for later in [other for other in self._outputs if other > node and self._ancestor(other) == node]:
+            ramp = self._ramp_mw(node, later)
+            slow = np.flatnonzero(ramp < units.max_mw - units.min_mw)
+            model.add("ramp", (self._outputs[later] - output)[slow].between(-ramp[slow], ramp[slow]))
+        return output
+
+    def _ancestor(self, node: int) -> int:
+        """The nearest one that the master holds."""
+        while (node := int(self.study.tree.node_parent[node])) not in self._outputs:
+            pass
+        return node
+
+    def _ramp_mw(self, ancestor: int, node: int) -> np.ndarray:
+        hour = self.study.tree.node_hour
+        return self.study.ramp_mw * (hour[node] - (0 if ancestor == ROOT else hour[ancestor]))
+
+    def propose(
+        self, objective: Expression, steer: Expression, most_loss: float, search: Search
+    ) -> Proposal | None:
+        """Prove a bound on the objective; unless that ends the search, return the tidiest way to reach it.
+
+        Of the many optima, the one that moves the units least overloads few branches that the master lacks.
+        """
+        model = self.model
+        model.set_bounds(self._cap, -np.inf, most_loss)
+        optimum = model.add("optimum", objective <= np.inf)
+        try:
+            while True:
+                model.set_bounds(optimum, -np.inf, np.inf)
+                model.minimize(objective)
+                solution = require_bounded(_solve_in_time(self._bounding, search))
+                bound = solution.objective
+                search.prove(bound)
+                if search.proven:
+                    return None
+                model.set_bounds(optimum, -np.inf, bound + 1e-8 + 1e-11 * abs(bound))
+                model.minimize(self._untidiness + _LOSS_TIE_WEIGHT * self.loss + steer)
+                tidied = _solve_in_time(self._tidying, search)
+                solution = tidied if tidied.status == "optimal" else solution
+                if not self._tighten(solution):
+                    return self._proposal(solution, most_loss)
+        finally:
+            model.set_bounds(optimum, -np.inf, np.inf)
+
+    def _tighten(self, solution: Solution) -> bool:
+        """Add the branch limits and the scenario totals that the solution breaks."""
+        first = [self.start.block] if isinstance(self.start, FirstHour) else []
+        added = [block.limit_broken(solution) for block in (*first, *self.visits.values())]
+        visit_of, excess = self.study.tree.visit_of, np.zeros(len(self.study.tree.visit_node))
+        excess[list(self._excess_shed)] = [solution[shed] for shed in self._excess_shed.values()]
+        over = (self._floor_mwh + excess[visit_of].sum(axis=1) - solution[self._worst]) * ~self._counted
+        ranked = np.argsort(-over, kind="stable")[: max(_SCENARIOS_AT_ONCE, len(self.visits))]
+        broken = ranked[over[ranked] > NOISE_MW / 10]
+        for scenario in broken:
+            held = [self._excess_shed[visit] for visit in visit_of[scenario] if visit in self._excess_shed]
+            self.model.add("scenario", self._worst >= sum(held, Expression.of(self._floor_mwh[scenario])))
+        self._counted[broken] = True
+        return any(added) or broken.size > 0
+
+    def _proposal(self, solution: Solution, most_loss: float) -> Proposal:
+        start = self.start if isinstance(self.start, Hour) else self.start.block.hour(solution)
+        allowed = most_loss - solution[self._penalty] if np.isfinite(most_loss) else solution[self._worst]
+        hours = {visit: block.hour(solution) for visit, block in self.visits.items()}
+        return Proposal(start, hours, solution[self._margin], float(allowed))
+
+
+def _solve_in_time(lp: WarmLP, search: Search) -> Solution:
+    if (
+        search.remaining_s == 0
+        or (solution := lp.solve(time_limit_s=search.remaining_s)).status == "time_limit"
+    ):
+        raise OutOfTime
+    return solution

@@ -44,8 +44,8 @@ def read_layer(source: Any, *, kind: str, what: str, layer: str | None = None) -
         raise
     except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(
-            f"{what} ({source}) cannot be read as a GIS file: {error} Check that it is not cut short, and that "
-            "a Shapefile has its .shx and .dbf files beside it."
+            f"{what} ({source}) cannot be read as a GIS file: {error} Check that it is not cut short, and "
+            "that a Shapefile has its .shx and .dbf files beside it."
         ) from error
     if not hasattr(frame, "active_geometry_name"):
         raise InputError(f"{what} ({source}): layer {layer!r} has no geometry.")

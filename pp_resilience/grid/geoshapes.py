@@ -91,7 +91,7 @@ def geographic_shapes(net: pandapowerNet) -> tuple[pd.Series, pd.Series]:
     if points.isna().all() and routes.isna().all():
         raise InputError(
             "The net has no geodata: net.bus.geo and net.line.geo are empty. Give it coordinates with "
-            "attach_geodata(net, buses=...), or set it down on the map with place(net, lon=, lat=, width_km=)."
+            "attach_geodata(net, buses=...), or set it on the map with place(net, lon=, lat=, width_km=)."
         )
     check_degrees(points, "net.bus, column 'geo'")
     check_degrees(routes, "net.line, column 'geo'")
@@ -128,7 +128,7 @@ def _are_degrees(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 def _refuse_drawing(net: pandapowerNet, points: pd.Series, routes: pd.Series) -> None:
     """A drawing lies near (0, 0), and either sits on a raster or contradicts the lengths of the lines."""
     coordinates = shapely.get_coordinates(np.concatenate([points.to_numpy(), routes.to_numpy()]))
-    if np.abs(np.median(coordinates, axis=0)).max() > _DRAWING_EXTENT_DEG:
+    if (np.abs(coordinates) <= _DRAWING_EXTENT_DEG).all(axis=1).mean() < 0.5:
         return
     drawn_km = route_length_km(complete_routes(net, points, routes))
     stated_km = net.line.length_km.to_numpy(dtype=float)
@@ -157,8 +157,8 @@ def _refuse_stray_routes(net: pandapowerNet, points: pd.Series, routes: pd.Serie
     if len(stray):
         raise InputError(
             f"net.line, row {net.line.index[stray.index[0]]}, column 'geo': the route stays "
-            f"{stray.iloc[0]:,.0f} km from both its buses. Check that it belongs to this line, and that routes "
-            "and buses have the same coordinate system and order of axes."
+            f"{stray.iloc[0]:,.0f} km from both its buses. Check that it belongs to this line, and that "
+            "routes and buses have the same coordinate system and order of axes."
         )
 
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,8 +17,9 @@ from pp_resilience.grid.geoshapes import route_length_km
 from pp_resilience.hazard.ensembles import Ensemble, ensemble
 from pp_resilience.hazard.exposure import Exposure, hourly_table, line_series
 from pp_resilience.hazard.library import DEFAULT_CURVE
-from pp_resilience.hazard.members import Study, member_failures, member_threat
+from pp_resilience.hazard.members import Study, member_failures
 from pp_resilience.hazard.outage import mean_failure
+from pp_resilience.hazard.schedule import Schedule, schedule_storms
 from pp_resilience.hazard.sites import read_land, sites_along
 from pp_resilience.hazard.structures import (
     CurveChoice,
@@ -28,37 +28,24 @@ from pp_resilience.hazard.structures import (
     overhead_lines,
     structures_of,
 )
-from pp_resilience.hazard.track import Track, utc_time
+from pp_resilience.hazard.track import Track
 from pp_resilience.hazard.units import GALE_M_PER_S, check_range
 from pp_resilience.hazard.wind import BATTS_EXPONENT, WindModel
-from pp_resilience.hazard.window import closest_approach, joint_threat, miss_error
-from pp_resilience.inputs import MAX_HOURS, check_limit, number_column
+from pp_resilience.hazard.window import closest_approach
+from pp_resilience.inputs import check_limit, number_column
 from pp_resilience.parallel import run_tasks
 from pp_resilience.result import Provenance
 
-OBSERVED_MODEL = "holland"
 _SURVEY_RESOLUTION_KM = 5.0
 _ENSEMBLE_RESOLUTION_KM = 2.0
 _MOST_CELLS = 250_000_000
-
-
-@dataclass(frozen=True)
-class _Schedule:
-    """The members to compute, and the hours to report."""
-
-    storms: Ensemble
-    starts: list[pd.Timestamp]
-    hours: int
-    main_start: pd.Timestamp
-    covered: float
-    """The share of the expected failures that falls within the hours."""
 
 
 def expose(
     net: pandapowerNet,
     track: Track | Ensemble | Sequence[Track],
     *,
-    model: str | None = None,
+    model: str = "batts",
     fragility: CurveChoice = DEFAULT_CURVE,
     start: Any = None,
     hours: int | None = None,
@@ -75,7 +62,7 @@ def expose(
 ) -> Exposure:
     """The probability that each line fails in each hour of a storm, or of an ensemble of storms.
 
-    model: "batts" or "holland". By default "batts" for parametric storms and "holland" for all others.
+    model: "batts" or "holland". The first is nearer to the wind radii that agencies report.
     fragility: a curve, its name or its file, or a list of these in series.
     start, hours: by default the hours that hold 99% of the expected failures, before any hardening.
     hardened: True, or the lines that follow the hardened variant of their curves.
@@ -86,15 +73,13 @@ def expose(
     step_minutes: by default the time step follows the storm's speed and size.
     resolution_km: how far apart the wind is computed; by default at every tower, and 2 km for ensembles.
 
-    Columns `fragility`, `span_m`, `design_wind_m_per_s`, `terrain` and `wind_factor` of `net.line` apply to
-    single lines. Cables and lines out of service do not fail.
+    Columns `fragility`, `span_m`, `design_wind_m_per_s`, `terrain`, `wind_factor` and `hardened` of `net.line`
+    apply to single lines. Cables and lines out of service do not fail.
     """
     is_single = isinstance(track, Track)
     storms = (
         track if isinstance(track, Ensemble) else ensemble([track] if isinstance(track, Track) else track)
     )
-    if model is None:
-        model = "batts" if all(member.source == "batts" for member in storms.tracks) else OBSERVED_MODEL
     wind_model = WindModel(model, batts_exponent, step_minutes)
     check_range("land_factor", land_factor, 0.1, 1)
     if resolution_km is not None:
@@ -116,7 +101,7 @@ def expose(
     full = study(
         hardened_lines(net, hardened), resolution_km or (None if is_single else _ENSEMBLE_RESOLUTION_KM)
     )
-    schedule = _schedule(study(lines.index[:0], _SURVEY_RESOLUTION_KM), storms, start, hours, executor)
+    schedule = schedule_storms(study(lines.index[:0], _SURVEY_RESOLUTION_KM), storms, start, hours, executor)
     members, peak = _failures(full, schedule, net.line.index, float if is_single else np.float32, executor)
     weights = schedule.storms.weights
     exposure = Exposure(
@@ -149,78 +134,14 @@ def _routes(net: pandapowerNet, lines: pd.DataFrame) -> pd.Series:
         first = lines.loc[unknown[0]]
         raise InputError(
             f"net.line, row {unknown[0]}: geodata are missing. The line has no route, and its buses "
-            f"{first.from_bus} and {first.to_bus} do not both have coordinates in net.bus.geo (overhead lines like "
-            f"this: {len(unknown)}). Add them with attach_geodata."
+            f"{first.from_bus} and {first.to_bus} do not both have coordinates in net.bus.geo "
+            f"(overhead lines like this: {len(unknown)}). Add them with attach_geodata."
         )
     return routes
 
 
-def _schedule(
-    survey: Study, storms: Ensemble, start: Any, hours: int | None, executor: Executor | None
-) -> _Schedule:
-    """Find, on coarse sites, which storms matter and when."""
-    if hours is not None:
-        check_range("hours", hours, 1, MAX_HOURS, whole=True)
-        hours = int(hours)
-    times = [track.table.index for track in storms.tracks]
-    shares_clock = storms.storms_per_year is None and max(t[0] for t in times) <= min(t[-1] for t in times)
-    if start is not None and not shares_clock:
-        raise InputError(
-            "start cannot be given for storms of different dates: each begins when it nears the grid."
-        )
-    origins = [t[0].floor("h") for t in times]
-    if shares_clock:
-        origins = [min(origins) if start is None else utc_time(start, "start")] * len(times)
-    threats = list(
-        run_tasks(member_threat, survey, zip(storms.tracks, origins, strict=True), executor=executor)
-    )
-    reaches = np.array([threat.wind_m_per_s > 0 for threat in threats]) & (storms.weights > 0)
-    if not reaches.any():
-        raise miss_error(storms.tracks, survey.sites.vectors)
-    failures = storms.weights * [threat.failures.sum() for threat in threats]
-    if shares_clock:
-        joint = joint_threat(threats, storms.weights)
-        if start is not None:
-            _check_overlap(origins[0], hours, joint.lifetime)
-        first, hours = joint.window(None if start is None else 0, hours)
-        firsts = [first] * len(threats)
-    else:
-        # Storms that barely matter do not get to lengthen the window.
-        order = np.argsort(-failures, kind="stable")[: reaches.sum()]
-        leading = order[: np.searchsorted(np.cumsum(failures[order]), 0.99 * failures.sum()) + 1]
-        hours = hours or max(threats[member].window(None, None)[1] for member in leading)
-        firsts = [threat.window(None, hours)[0] for threat in threats]
-    starts = [origin + pd.Timedelta(hours=first) for origin, first in zip(origins, firsts, strict=True)]
-    within = storms.weights @ [
-        t.failures_within(first, hours) for t, first in zip(threats, firsts, strict=True)
-    ]
-    covered = within / failures.sum() if failures.any() else 1.0
-    kept = np.arange(len(storms)) if storms.storms_per_year is None else np.flatnonzero(reaches)
-    return _Schedule(
-        _subset(storms, kept), [starts[i] for i in kept], hours, starts[failures.argmax()], covered
-    )
-
-
-def _check_overlap(start: pd.Timestamp, hours: int | None, lifetime: tuple[int, int]) -> None:
-    if lifetime[1] < 0 or lifetime[0] > (hours or 24 * 30):
-        born, gone = (start + pd.Timedelta(hours=hour) for hour in lifetime)
-        raise InputError(
-            f"The hours from start={start:%Y-%m-%d %H:%M} UTC miss the storm, which lasts from "
-            f"{born:%Y-%m-%d %H:%M} to {gone:%Y-%m-%d %H:%M} UTC. Change start, or leave it out."
-        )
-
-
-def _subset(storms: Ensemble, kept: np.ndarray) -> Ensemble:
-    share = storms.weights[kept].sum()
-    return Ensemble(
-        tracks=tuple(storms.tracks[member] for member in kept),
-        weights=storms.weights[kept] / share,
-        storms_per_year=None if storms.storms_per_year is None else float(storms.storms_per_year * share),
-    )
-
-
 def _failures(
-    study: Study, schedule: _Schedule, lines: pd.Index, dtype: type, executor: Executor | None
+    study: Study, schedule: Schedule, lines: pd.Index, dtype: type, executor: Executor | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Probabilities by member, hour and line, and the mean peak wind by overhead line."""
     storms = schedule.storms
@@ -238,14 +159,15 @@ def _failures(
 
 
 def _notes(
-    study: Study, schedule: _Schedule, storms: Ensemble, terrain: str, stretch: float
+    study: Study, schedule: Schedule, storms: Ensemble, terrain: str, stretch: float
 ) -> tuple[str, ...]:
     reduction = "with" if (study.sites.wind_factor != 1).any() else "without"
     notes = [
-        f"Wind follows the {study.model.name.capitalize()} model, {reduction} local factors for land, and with "
-        f"gusts for terrain {terrain!r}.",
+        f"Wind follows the {study.model.name.capitalize()} model, {reduction} local factors for land, "
+        f"and with gusts for terrain {terrain!r}.",
         study.sites.structures.note(),
-        f"The hours shown hold {schedule.covered:.1%} of the line failures that the whole storm is expected to cause.",
+        f"The hours shown hold {schedule.covered:.1%} of the line failures that the whole storm is expected "
+        "to cause before any hardening.",
     ]
     if left_out := len(storms) - len(schedule.storms):
         notes.append(
@@ -253,24 +175,24 @@ def _notes(
         )
     if not 0.5 < stretch < 2:
         notes.append(
-            f"The routes are {stretch:.3g} times as long as net.line.length_km; towers are counted from the longer."
+            f"The routes are {stretch:.3g} times as long as net.line.length_km. Towers follow the longer."
         )
     return tuple(notes)
 
 
-def _doubt(exposure: Exposure, study: Study, schedule: _Schedule, *, has_land: bool) -> str | None:
+def _doubt(exposure: Exposure, study: Study, schedule: Schedule, *, has_land: bool) -> str | None:
     """Why the risk may be lower, or higher, than the user meant."""
     wind = exposure.peak_wind_m_per_s.max()
     if (wind < GALE_M_PER_S and exposure.track) or not (exposure.expected_failures or schedule.covered < 0.5):
         distance_km, track, _ = closest_approach(exposure.tracks, study.sites.vectors)
         return (
-            f"The risk is next to none: {track.label} passes {distance_km:,.0f} km from the nearest line, and the "
-            f"wind on the grid peaks at {wind:.0f} m/s. Check the storm, the geodata and the fragility curve."
+            f"The risk is next to none: {track.label} passes {distance_km:,.0f} km from the nearest line, "
+            f"and the wind on the grid peaks at {wind:.0f} m/s. Check the storm, the geodata and the curve."
         )
     if schedule.covered < 0.5:
         return (
             f"The {schedule.hours} hours from {schedule.main_start:%Y-%m-%d %H:%M} UTC hold only "
-            f"{schedule.covered:.0%} of the expected line failures. Leave out start and hours to cover the storm."
+            f"{schedule.covered:.0%} of the expected line failures. Leave out start and hours to see all."
         )
     if has_land and (study.sites.wind_factor == 1).all():
         return "No tower lies inside the land polygons. Check their coordinate system."

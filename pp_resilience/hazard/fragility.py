@@ -78,7 +78,8 @@ class Fragility:
 
     def __repr__(self) -> str:
         unit = "tower" if self.unit_km is None else f"{self.unit_km:g} km"
-        return f"Fragility {self.name!r}: {self.kind} curve per {unit}, {self.measure} wind. {self.source}".strip()
+        source = f" ({self.source})" if self.source else ""
+        return f"Fragility {self.name!r}: {self.kind} curve per {unit}, {self.measure} wind{source}"
 
 
 def normal_tower(
@@ -211,8 +212,8 @@ def read_fragility(
         # Otherwise a breeze would break every tower with the probability of the first row.
         if not is_rate and wind.min() > 0 and ordered.iloc[0] > 0:
             raise InputError(
-                f"{locate(table, ordered.index[0], name)}: the curve starts above 0. Add a row with the highest "
-                "wind at which nothing fails."
+                f"{locate(table, ordered.index[0], name)}: the curve starts above 0. Add a row with the "
+                "highest wind at which nothing fails."
             )
         return ordered.to_numpy()
 

@@ -1,4 +1,4 @@
-"""Published curves. Their numbers are those of Tables D1 and D2 of Nirandjan et al. (2024), Zenodo 13889558."""
+"""Published curves. Their numbers are from Tables D1 and D2 of Nirandjan et al. (2024), Zenodo 13889558."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -44,8 +44,8 @@ _CURVES = (
     Fragility(
         name="panteli_tower",
         measure="gust",
-        wind_m_per_s=np.array([46, 47, 50, 55, 60, 65, 70, 80, 90, 100, 110, 120, 130, 150, 160.0]),
-        values=np.array([0, 11, 23, 46, 99, 170, 267, 450, 627, 784, 877, 923, 964, 992, 1000]) / 1000,
+        wind_m_per_s=np.array([46, 47, 50, 55, 60, 65, 70, 80, 90, 95, 100, 110, 120, 130, 150, 160.0]),
+        values=np.array([0, 11, 23, 46, 99, 170, 267, 450, 627, 727, 784, 877, 923, 964, 992, 1000]) / 1000,
         source="Panteli and Mancarella, doi:10.1109/JSYST.2015.2389272, points of curve W3.53",
     ),
     Fragility(
@@ -53,7 +53,7 @@ _CURVES = (
         measure="gust",
         wind_m_per_s=np.array([30.0, 60.15]),
         values=np.array([0.0, 1.0]),
-        # The source gives it for a whole line of no stated length, which would make the cutting of lines matter.
+        # Our choice: the table gives no length, and without one, cutting a line in two would double its risk.
         unit_km=100.0,
         source="Panteli et al., doi:10.1109/TPWRS.2016.2641463, curve W6.2",
     ),

@@ -14,6 +14,7 @@ from pp_resilience.hazard.units import OUTER_PRESSURE_HPA
 # Fixes are rounded to 0.1°, so two that are minutes apart say little about the forward speed.
 _VELOCITY_WINDOW_H = 3.0
 _RMAX_MEMORY_H = 12.0
+_LONGEST_DAYS = 120
 _STEPS_PER_RMAX = 8
 _STEPS_PER_HOUR = (4, 120)
 
@@ -62,6 +63,8 @@ class Motion:
 def motion_of(track: Track, origin: pd.Timestamp) -> Motion:
     """The track with every value filled in that a wind model needs."""
     hours = (track.table.index.as_unit("ns").asi8 - origin.as_unit("ns").value) / 3.6e12
+    if hours[-1] - hours[0] > 24 * _LONGEST_DAYS:
+        raise InputError(f"{track!r}. No storm lasts that long: check the dates, or give each storm an id.")
     lon, lat, vmax, pressure, rmax = (track.table[name].to_numpy(dtype=float) for name in TRACK_COLUMNS)
     centre = unit_vectors(lon, lat)
     drop = np.maximum(OUTER_PRESSURE_HPA - _bridged(hours, pressure), 0)

@@ -45,7 +45,7 @@ class Sites:
 def sites_along(
     routes: pd.Series, structures: Structures, wanted: np.ndarray, land: Any, land_factor: float
 ) -> Sites:
-    """About `wanted` sites on each line. Those inside `land` get `land_factor`, unless the line has its own."""
+    """About `wanted` sites on each line. Those on `land` get `land_factor`, unless the line has its own."""
     check_limit("towers", int(min(wanted.sum(), 1e18)), MAX_TOWERS)
     counts = np.maximum(np.ceil(wanted - 1e-6), 1).astype(np.int64)
     vectors = _spread(routes, counts)

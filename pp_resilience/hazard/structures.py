@@ -44,7 +44,7 @@ class Structures:
     def note(self) -> str:
         """The assumptions, in a sentence."""
         curves = "; ".join(f"{c.name} ({c.source})" if c.source else c.name for c in self.curves)
-        return f"About {self.towers.sum():,.0f} towers and their spans fail independently, by wind alone: {curves}."
+        return f"About {self.towers.sum():,.0f} towers fail independently, by wind alone: {curves}."
 
     def calm_hazard_per_h(self) -> np.ndarray:
         """What rate curves give each line without any storm."""
@@ -57,18 +57,19 @@ def overhead_lines(net: pandapowerNet) -> pd.DataFrame:
     lines = net.line[net.line.in_service.astype(bool) & (kind != "cs")]
     if lines.empty:
         raise InputError(
-            "net.line has no overhead line in service, so wind can break nothing. Lines of type 'cs' are cables: "
-            "set the type of overhead lines to 'ol'."
+            "net.line has no overhead line in service, so wind can break nothing. Lines of type 'cs' are "
+            "cables: set the type of overhead lines to 'ol'."
         )
     lines.attrs = {"origin": Origin("net.line")}
     return lines
 
 
 def hardened_lines(net: pandapowerNet, hardened: bool | Iterable[Any]) -> pd.Index:
-    """The labels that `hardened` stands for."""
+    """The lines that the argument names, and those that are true in the column `hardened`."""
+    marked = number_column(overhead_lines(net), "hardened", default=0, minimum=0, maximum=1, integer=True)
     if isinstance(hardened, bool | np.bool_):
-        return net.line.index if hardened else net.line.index[:0]
-    return pd.Index(resolve_labels(net, "line", hardened, what="hardened"))
+        return net.line.index if hardened else marked.index[marked == 1]
+    return marked.index[marked == 1].union(resolve_labels(net, "line", hardened, what="hardened"))
 
 
 def structures_of(
@@ -82,7 +83,7 @@ def structures_of(
     measure: str,
     hardened: pd.Index,
 ) -> Structures:
-    """Apply the arguments, and the optional columns of `net.line` that override them, for wind of a measure."""
+    """Apply the arguments, and the columns of `net.line` that override them, for wind of a measure."""
     check_choice("terrain", terrain, GUST_FACTORS)
     if span_m is not None:
         check_range("span_m", span_m, 1, 10_000)
@@ -124,8 +125,8 @@ def _strength(curve: Fragility, design_wind_m_per_s: float, label: Any) -> float
         return 1.0
     if curve.design_wind_m_per_s is None:
         raise InputError(
-            f"net.line, row {label}, column 'design_wind_m_per_s': curve {curve.name!r} states no design wind to "
-            "compare with. Empty the cell, or use dataclasses.replace(curve, design_wind_m_per_s=...)."
+            f"net.line, row {label}, column 'design_wind_m_per_s': curve {curve.name!r} states no design "
+            "wind. Empty the cell, or use dataclasses.replace(curve, design_wind_m_per_s=...)."
         )
     return design_wind_m_per_s / curve.design_wind_m_per_s
 

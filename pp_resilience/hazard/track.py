@@ -40,8 +40,8 @@ class Track:
             or not np.isfinite([self.table["lon"], self.table["lat"]]).all()
         ):
             raise InputError(
-                f"A track's table needs rising UTC times as its index, the columns {list(TRACK_COLUMNS)}, and "
-                "a position in every row. read_track(table) makes a track of a looser table."
+                f"A track's table needs rising UTC times as its index, the columns {list(TRACK_COLUMNS)}, "
+                "and a position in every row. read_track(table) makes a track of a looser table."
             )
 
     @property

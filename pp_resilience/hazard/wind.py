@@ -12,11 +12,12 @@ from pp_resilience.hazard.kernels import PROFILE_BINS, REACH_KM, Field, in_paral
 from pp_resilience.hazard.motion import Motion, motion_of
 from pp_resilience.hazard.track import Track
 from pp_resilience.hazard.units import KNOT_M_PER_S, check_choice, check_range
+from pp_resilience.inputs import check_limit
 
 MODELS = ("batts", "holland")
-BATTS_EXPONENT = 0.6
+BATTS_EXPONENT = 0.5  # of the published 0.5 to 0.7, the end that fits reported wind radii best
+_MOST_STEPS = 50_000
 _AIR_KG_PER_M3 = 1.15
-_SURFACE_OVER_GRADIENT = 0.9
 _USUAL_HOLLAND_B = 1.5
 _MM_PER_H_PER_INCH_A_DAY = 25.4 / 24
 _POSITIONS = np.clip(np.linspace(0, 1, PROFILE_BINS + 1), 1e-9, 1 - 1e-9)
@@ -41,7 +42,9 @@ class WindModel:
         """The field at every step at which it may reach the sites, and at the steps next to those."""
         hours = motion.step_hours(self.step_minutes)
         near = within_reach(motion.centre_at(hours), sites)
-        return self.field_at(motion, hours[np.convolve(near, np.ones(3))[1:-1] > 0])
+        hours = hours[np.convolve(near, np.ones(3))[1:-1] > 0]
+        check_limit("time steps", len(hours), _MOST_STEPS)
+        return self.field_at(motion, hours)
 
     def field_at(self, motion: Motion, hours: np.ndarray) -> Field:
         """The field at the given times."""
@@ -71,11 +74,11 @@ def within_reach(centres: np.ndarray, sites: np.ndarray) -> np.ndarray:
 def _holland_profile(
     symmetric: np.ndarray, pressure_drop_hpa: np.ndarray, rmax_km: np.ndarray, lat: np.ndarray
 ) -> np.ndarray:
-    """Holland's (1980) gradient wind, scaled to reach the track's own wind at Rmax."""
-    gradient = np.maximum(symmetric, 0.1) / _SURFACE_OVER_GRADIENT
-    peakedness = _AIR_KG_PER_M3 * np.e * gradient**2 / (100 * np.maximum(pressure_drop_hpa, 0.1))
+    """Holland's (1980) profile, with its peakedness B and its height taken from the track's surface wind."""
+    peak = np.maximum(symmetric, 0.1)
+    peakedness = _AIR_KG_PER_M3 * np.e * peak**2 / (100 * np.maximum(pressure_drop_hpa, 0.1))
     peakedness = np.clip(np.nan_to_num(peakedness, nan=_USUAL_HOLLAND_B), 1, 2.5)
-    coriolis_at_rmax = (500 * rmax_km * coriolis_per_s(lat) / gradient)[:, None]
+    coriolis_at_rmax = (500 * rmax_km * coriolis_per_s(lat) / peak)[:, None]
     coriolis = coriolis_at_rmax * _RADII_IN_RMAX
     power = np.exp(-peakedness[:, None] * np.log(_RADII_IN_RMAX))
     cyclostrophic_squared = (1 + 2 * coriolis_at_rmax) * power * np.exp(np.maximum(1 - power, -200))

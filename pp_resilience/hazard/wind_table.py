@@ -137,8 +137,8 @@ def _read(
     wide = cells.unstack().reindex(index=range(hour.max() + 1), columns=lines).to_numpy()
     if (gaps := np.argwhere(np.isnan(wide))).size:
         raise InputError(
-            f"{locate(table)} has no value for line {lines[gaps[0, 1]]} in hour {gaps[0, 0]}. Give one for every "
-            "overhead line and every hour from 0, with 0 for none."
+            f"{locate(table)} has no value for line {lines[gaps[0, 1]]} in hour {gaps[0, 0]}. Give one for "
+            "every overhead line and every hour from 0, with 0 for none."
         )
     return wide, first_time
 

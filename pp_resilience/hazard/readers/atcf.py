@@ -1,4 +1,4 @@
-"""ATCF decks of NHC and JTWC: best tracks (b-decks) and forecasts (a-decks). Winds are 1-minute means in knots."""
+"""ATCF decks of NHC and JTWC: best tracks (b-decks) and forecasts (a-decks). Winds are 1-minute, in knots."""
 
 import math
 import re

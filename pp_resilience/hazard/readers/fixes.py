@@ -15,7 +15,7 @@ RADIUS_COLUMNS = tuple(
     f"r{knots}_{quadrant}" for knots in (34, 50, 64) for quadrant in ("ne", "se", "sw", "nw")
 )
 FIX_COLUMNS = ("row", "seconds", *TRACK_COLUMNS, *RADIUS_COLUMNS)
-"""`row` is for messages, `seconds` count from 1970 UTC, and the rest is in a track's units. Radii may be absent."""
+"""`row` is for messages, `seconds` count from 1970 UTC, the rest is as in a track. Radii may be absent."""
 
 _PLAUSIBLE = {
     "lon": (-360, 360, "Give degrees."),
@@ -80,7 +80,7 @@ class Storm:
         for jump in np.flatnonzero(moved_km > _SAME_PLACE_KM + _FASTEST_KM_PER_H * hours)[:1]:
             message = (
                 f"{self.place(int(fixes[jump + 1, 0]))}: the storm moves {moved_km[jump]:,.0f} km in "
-                f"{hours[jump]:g} h. Check the position and time, and give each storm an id or name of its own."
+                f"{hours[jump]:g} h. Check the position and time, and give each storm its own id."
             )
             if not hours[jump]:
                 raise InputError(message)

@@ -34,7 +34,7 @@ _OPTIONAL = (
 
 
 def read_ibtracs(source: TableSource, agency: str | None) -> list[Storm]:
-    """Each storm as one agency reports it: by default the first, in order of preference, that has its wind."""
+    """Each storm as one agency reports it: by default the first agency that has its wind."""
     if agency is not None:
         agency = _OTHER_NAMES.get(str(agency).lower(), str(agency).lower())
         check_choice("agency", agency, _AGENCIES)

@@ -58,8 +58,8 @@ class TextFile:
             (count,) = self.parse(header, lambda text: [count_of(text)], "a storm's header")
             if len(rows) != count or not rows:
                 raise InputError(
-                    f"{self.place(header[0])}: the header announces {count} rows, but {len(rows)} follow. The "
-                    "file is cut short or edited: get it again, or mend the count."
+                    f"{self.place(header[0])}: the header announces {count} rows, but {len(rows)} follow. "
+                    "The file is cut short or edited: get it again, or mend the count."
                 )
             blocks.append((header, rows))
         return blocks

@@ -18,7 +18,7 @@ _NOMINAL_YEAR = 2000
 
 
 def read_storm_catalogue(file: TextFile) -> list[Storm]:
-    """Years count from 0 and storms have no day, so each starts on the first of its month in the year 2000."""
+    """Years count from 0 and storms have no day, so each starts on the first of its month in 2000."""
     groups: dict[tuple, list[Line]] = defaultdict(list)
     first = next(i for i, (_, text) in enumerate(file.lines) if STORM_ROW.match(text))
     for line in file.lines[first:]:

@@ -1,0 +1,100 @@
+"""Which storms of an ensemble matter, and which hours of each are reported."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_resilience.errors import InputError
+from pp_resilience.hazard.ensembles import Ensemble
+from pp_resilience.hazard.members import Study, member_threat
+from pp_resilience.hazard.track import utc_time
+from pp_resilience.hazard.units import check_range
+from pp_resilience.hazard.window import Threat, joint_threat, miss_error
+from pp_resilience.inputs import MAX_HOURS
+from pp_resilience.parallel import run_tasks
+
+_LONGEST_WAIT_H = 24 * 30
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The members to compute, and the hours to report."""
+
+    storms: Ensemble
+    starts: list[pd.Timestamp]
+    hours: int
+    main_start: pd.Timestamp
+    covered: float
+    """The share of the expected failures that falls within the hours."""
+
+
+def schedule_storms(
+    survey: Study, storms: Ensemble, start: Any, hours: int | None, executor: Executor | None
+) -> Schedule:
+    """Choose the hours from a coarse survey. Storms that coexist share a clock; others each have their own."""
+    if hours is not None:
+        check_range("hours", hours, 1, MAX_HOURS, whole=True)
+        hours = int(hours)
+    origins, shares_clock = _origins(storms, start)
+    threats = list(
+        run_tasks(member_threat, survey, zip(storms.tracks, origins, strict=True), executor=executor)
+    )
+    reaches = np.array([threat.wind_m_per_s > 0 for threat in threats]) & (storms.weights > 0)
+    if not reaches.any():
+        raise miss_error(storms.tracks, survey.sites.vectors)
+    failures = storms.weights * [threat.failures.sum() for threat in threats]
+    if shares_clock:
+        joint = joint_threat(threats, storms.weights)
+        if start is not None:
+            _check_overlap(origins[0], hours, joint.lifetime)
+        first, hours = joint.window(None if start is None else 0, hours)
+        firsts = [first] * len(threats)
+    else:
+        hours = hours or _common_length(threats, failures)
+        firsts = [threat.window(None, hours)[0] for threat in threats]
+    starts = [origin + pd.Timedelta(hours=first) for origin, first in zip(origins, firsts, strict=True)]
+    within = [threat.failures_within(first, hours) for threat, first in zip(threats, firsts, strict=True)]
+    covered = storms.weights @ within / failures.sum() if failures.any() else 1.0
+    kept = np.arange(len(storms)) if storms.storms_per_year is None else np.flatnonzero(reaches)
+    return Schedule(
+        _subset(storms, kept), [starts[i] for i in kept], hours, starts[failures.argmax()], covered
+    )
+
+
+def _origins(storms: Ensemble, start: Any) -> tuple[list[pd.Timestamp], bool]:
+    """The time from which each storm's hours are counted, and whether it is the same for all."""
+    times = [track.table.index for track in storms.tracks]
+    origins = [each[0].floor("h") for each in times]
+    if storms.storms_per_year is None and max(each[0] for each in times) <= min(each[-1] for each in times):
+        return [min(origins) if start is None else utc_time(start, "start")] * len(times), True
+    if start is not None:
+        raise InputError("start cannot be given for storms of different dates: each has its own.")
+    return origins, False
+
+
+def _common_length(threats: list[Threat], failures: np.ndarray) -> int:
+    """The longest window among the storms that cause 99% of the failures."""
+    order = np.argsort(-failures, kind="stable")
+    leading = order[: np.searchsorted(np.cumsum(failures[order]), 0.99 * failures.sum()) + 1]
+    return max(threats[member].window(None, None)[1] for member in leading)
+
+
+def _check_overlap(start: pd.Timestamp, hours: int | None, lifetime: tuple[int, int]) -> None:
+    if lifetime[1] < 0 or lifetime[0] > (hours or _LONGEST_WAIT_H):
+        born, gone = (start + pd.Timedelta(hours=hour) for hour in lifetime)
+        raise InputError(
+            f"The hours from start={start:%Y-%m-%d %H:%M} UTC miss the storm, which lasts from "
+            f"{born:%Y-%m-%d %H:%M} to {gone:%Y-%m-%d %H:%M} UTC. Change start, or leave it out."
+        )
+
+
+def _subset(storms: Ensemble, kept: np.ndarray) -> Ensemble:
+    share = storms.weights[kept].sum()
+    return Ensemble(
+        tracks=tuple(storms.tracks[member] for member in kept),
+        weights=storms.weights[kept] / share,
+        storms_per_year=None if storms.storms_per_year is None else float(storms.storms_per_year * share),
+    )

@@ -21,8 +21,11 @@ _FREE = Curve(np.zeros(1), np.empty(0))
 class Costs:
     """The cost rows of a net, by the element that they price."""
 
-    def __init__(self, net: Any):
+    def __init__(self, net: Any, priced: bool):
+        self.priced = priced
         poly, pwl = net.poly_cost, net.pwl_cost[net.pwl_cost.power_type != "q"]
+        if not priced:
+            poly, pwl = poly.iloc[:0], pwl.iloc[:0]
         terms = [
             numbers(poly, "poly_cost", name, 0.0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
         ]

@@ -64,7 +64,7 @@ def read_units(
         notes.append(
             f"{assumed.sum()} controllable units have no max_p_mw; their set point is taken as the maximum."
         )
-    if not any(key in costs for key in units.index):
+    if costs.priced and not any(key in costs for key in units.index):
         notes.append("The net has no costs, so energy is free.")
     if units.cost_error.any():
         error = units.cost_error.sum()

@@ -72,7 +72,7 @@ class Assessment(Result):
             f"Energy not served: {self.energy_not_served_mwh:,.1f} MWh, standard error "
             f"{self.standard_error_mwh:,.1f} ({self.samples:,} samples of {len(self.hours)} h).",
             f"Loss-of-load probability: {self.loss_of_load_probability:.1%}. "
-            f"Mean of the worst {1 - self.cvar_level:.3g} of storms (CVaR): {self.cvar_mwh:,.1f} MWh.",
+            f"Mean of the worst {100 * (1 - self.cvar_level):.3g}% of storms (CVaR): {self.cvar_mwh:,.1f} MWh.",
         ]
         if self.storms_per_year is not None:
             rows.append(f"Expected each year: {self.yearly_energy_not_served_mwh:,.1f} MWh.")
@@ -125,7 +125,7 @@ def prepare_study(
     net: Any, failure_probability: Any, load_scale: Any, repair_hours: Any, seed: int | None
 ) -> Study:
     seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole_number(seed, "seed")
-    grid = read_grid(net)
+    grid = read_grid(net, priced=False)
     failures = read_failures(grid, failure_probability)
     repair = repair_durations(grid, repair_hours, failures.hours)[failures.lines]
     demands, demand_of_hour = np.unique(
@@ -154,7 +154,7 @@ def _assessment(study: Study, means: Totals, cvar_level: float) -> Assessment:
     lines = pd.DataFrame(by_line, grid.lines).reindex(grid.line_labels, fill_value=0.0)
     return Assessment(
         provenance=Provenance(net_fingerprint=grid.fingerprint, seed=study.seed),
-        notes=tuple(note for note in grid.notes if "cost" not in note.split(",")[0]),
+        notes=grid.notes,
         sample_energy_not_served_mwh=means.sample_mwh,
         intact_energy_not_served_mwh=float(study.intact_shed_mw[study.demand_of_hour].sum()),
         cvar_level=cvar_level,

@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import InfeasibleError, InputError
 from ..grid import Grid, read_grid
 from ..grid.arguments import DEFAULT_VOLL, demand_mw, shed_price, whole_number
+from ..inputs import resolve_labels
 from ..result import Provenance
 from ..solver import Model, Solution, WarmLP
 from .network import add_operating_cost, add_operation
@@ -90,7 +91,9 @@ def dispatch(
     as in rundcopp, unless that would shed load; it is then curtailed for free. Hours are independent.
     """
     grid = read_grid(net, cost_segments=whole_number(cost_segments, "cost_segments", at_least=1))
-    out = grid.branch_mask(() if lines_out is None else lines_out, "lines_out")
+    out = grid.branch_mask(
+        resolve_labels(net, "line", () if lines_out is None else lines_out, what="lines_out"), "lines_out"
+    )
     demands, price, units = demand_mw(grid, load_scale), shed_price(grid, voll), grid.units
     lower = units.min_mw if unit_minimums else units.floor_mw
     dispatcher, states = Dispatcher(grid, price), []

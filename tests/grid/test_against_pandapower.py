@@ -56,7 +56,9 @@ def test_dispatch_equals_rundcopp(net):
     applied = result.apply(net)
     pp.rundcpp(applied)
     assert_flows_equal(result.states.flow_mw.iloc[0], applied)
-    pp.rundcopp(net)
+    if len(net.dcline):
+        net.sn_mva = 1.0  # rundcopp reads loss_mw as per unit
+    pp.rundcopp(net, switch_rx_ratio=2)  # the default of rundcpp and runpp
     excess, noise = result.cost + result.no_load_cost - net.res_cost, 1e-6 * net.res_cost
     assert result.shed_mw == 0
     assert -noise <= excess <= result.cost_error + noise

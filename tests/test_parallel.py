@@ -1,0 +1,81 @@
+import multiprocessing
+import os
+import signal
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience import parallel
+from pp_resilience.operation import assessment
+from tests.tasks import Counted, loads_here, simulate_or_die
+
+
+def study():
+    from tests.grid.nets import random_net
+
+    net = random_net(2)
+    return net, pd.DataFrame(0.02, range(40), net.line.index), np.linspace(0.8, 1.4, 40), 6, 1500, 3
+
+
+def assert_same(result, expected):
+    assert expected.energy_not_served_mwh > 0
+    assert (result.sample_energy_not_served_mwh == expected.sample_energy_not_served_mwh).all()
+    for name, table in expected.tables().items():
+        pd.testing.assert_frame_equal(result.tables()[name], table, check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return ppr.assess(*study())
+
+
+def test_threads_give_the_same_result(alone):
+    with ThreadPoolExecutor(3) as executor:
+        assert_same(ppr.assess(*study(), executor=executor), alone)
+
+
+def test_spawned_processes_give_the_same_result_and_load_the_context_once(alone, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]))
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as executor:
+        assert_same(ppr.assess(*study(), executor=executor), alone)
+        answers = list(parallel.run_tasks(loads_here, Counted(), range(20), executor=executor))
+    assert [task for task, *_ in answers] == list(range(20))
+    assert {loads for *_, loads in answers} == {1}
+
+
+def test_long_work_moves_to_local_processes(monkeypatch):
+    monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
+    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 0.0)
+    answers = list(parallel.run_tasks(loads_here, Counted(), range(6)))
+    assert [process == os.getpid() for _, process, _ in answers] == [True] * 2 + [False] * 4
+
+
+def test_a_worker_that_cannot_see_the_file_is_sent_the_context():
+    class Elsewhere(Executor):
+        def submit(self, function, *arguments):
+            moved = [Path("not here") if isinstance(value, Path) else value for value in arguments]
+            with ThreadPoolExecutor(1) as executor:
+                return executor.submit(function, *moved)
+
+    assert list(parallel.run_tasks(pow, 2, range(4), executor=Elsewhere())) == [1, 2, 4, 8]
+
+
+def test_an_error_in_a_task_is_raised():
+    with ThreadPoolExecutor(1) as executor, pytest.raises(ZeroDivisionError):
+        list(parallel.run_tasks(divmod, 1, [1, 0, 1], executor=executor))
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_dask_cluster_survives_a_killed_worker(alone, monkeypatch, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setenv("KILLED_WORKER_FILE", str(tmp_path / "killed"))
+    monkeypatch.setattr(assessment, "simulate", simulate_or_die)
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        workers = set(client.run(os.getpid).values())
+        assert_same(ppr.assess(*study(), executor=client), alone)
+    assert int((tmp_path / "killed").read_text()) in workers

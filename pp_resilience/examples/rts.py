@@ -56,6 +56,8 @@ def rts79() -> Any:
         rows = [_UNIT_DATA.get(round(size), (np.nan, 1, 1)) for size in table.max_p_mw]
         table[["ramp_mw_per_min", "min_up_h", "min_down_h"]] = pd.DataFrame(rows, table.index)
         table["startup_cost"] = np.where(table.max_p_mw > 0, _STARTUP_COST, 0.0)
+    # pandapower's case has the reactive limits of its sgens negated: -60 to 0 Mvar for a unit of 0 to 60.
+    net.sgen[["min_q_mvar", "max_q_mvar"]] = 0.0 - net.sgen[["max_q_mvar", "min_q_mvar"]].to_numpy()
     line = net.line
     line["type"] = np.where(line.index.isin(_CABLES), "cs", "ol")
     line["branch_number"] = np.setdiff1d(np.arange(1, 39), _TRAFO_NUMBERS)

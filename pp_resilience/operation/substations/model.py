@@ -1,23 +1,18 @@
-"""Operation with outages, splits and opened lines as choices of the model.
+"""Operation with outages, splits and opened lines as integer choices. Blocks may have leading axes."""
 
-The network keeps its nodes. A split shifts the angle of the branch ends on the second bar, and lets nothing
-pass between the bars. Such a shift, like the opening of a line, acts as a lossless DC line beside the branch:
-the branch's true flow is the sum of the two. Every block may have leading axes, such as hours.
-"""
-
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...grid import Grid
-from ...grid.model import Links
 from ...solver import Expression, Model, Solution, Variables, solve
 from ..big_m import flow_bounds_mw, transfer_bound_mw
-from ..network import Operation, add_operation
+from ..network import Operation
 from ..states import State
 from .angles import bar_angle_bounds_rad, line_angle_bounds_rad
-from .rules import Layout, Substations, Terminals
+from .bars import Share, add_bars
+from .rules import Layout, Substations
 
 
 @dataclass(frozen=True)
@@ -102,17 +97,11 @@ def add_switched_operation(
     upper = np.broadcast_to(grid.units.max_mw if upper_mw is None else upper_mw, lower.shape)
     openable = np.union1d(outages.branches, stations.switchable)
     bypassed = np.union1d(openable, stations.ends.position)
-    operation = add_operation(
-        model, _with_bypasses(grid, bypassed), demand_mw, lower_mw=lower, upper_mw=upper, out=fixed
-    )
-    bypass = operation.network.link[..., len(grid.links) :]
-    # Ratings and outages bind the sum of branch and bypass, not each alone.
-    for block in (bypass, operation.network.flow[..., bypassed]):
-        model.set_bounds(block, -np.inf, np.inf)
+    bars = add_bars(model, stations, demand_mw, bypassed, lower_mw=lower, upper_mw=upper, out=fixed)
     switched = SwitchedOperation(
         stations,
-        operation,
-        flow=operation.network.flow + bypass.sum_by(bypassed, count),
+        bars.operation,
+        flow=bars.flow,
         out=outages.out.sum_by(outages.branches, count) * ~fixed + fixed,
         split=model.binaries("split", (*leading, len(stations.nodes))),
         ends=model.binaries("branch end on second bar", (*leading, len(stations.ends))),
@@ -130,17 +119,20 @@ def add_switched_operation(
     flow_bound = flow_bounds_mw(grid, transfer)
     removable = fixed.reshape(cases, count).any(axis=0) | np.isin(np.arange(count), openable)
     most_out = int(fixed.sum(axis=-1).max()) + outages.most + stations.max_switched
-    susceptance = grid.branches.susceptance_mw_per_rad
-    leeway = np.zeros(count)
-    leeway[openable] = line_angle_bounds_rad(stations, openable, flow_bound, removable, most_out)
-    shift = _add_bar_angles(model, switched, bar_angle_bounds_rad(stations, flow_bound, removable, most_out))
-    unexplained = bypass - (shift * susceptance)[..., bypassed]
+    most_slip = np.zeros(count)
+    most_slip[openable] = line_angle_bounds_rad(stations, openable, flow_bound, removable, most_out)
+    most_slip *= np.abs(grid.branches.susceptance_mw_per_rad)
     for sign in (1, -1):
-        model.add("rating", sign * switched.flow[..., bypassed] <= (live * flow_bound)[..., bypassed])
-        model.add(
-            "bypass", sign * unexplained <= ((1 - live) * (leeway * np.abs(susceptance)))[..., bypassed]
-        )
-    _add_second_balance(model, switched, flow_bound, (lower, upper), demand_mw)
+        model.add("rating", sign * bars.flow[..., bypassed] <= (live * flow_bound)[..., bypassed])
+        model.add("slip only if open", sign * bars.slip <= ((1 - live) * most_slip)[..., bypassed])
+
+    ends, units, demand = stations.ends, stations.units.position, demand_mw[..., stations.loads.position]
+    angle = bar_angle_bounds_rad(stations, flow_bound, removable, most_out)[ends.station] * bars.angle_scale
+    lower, upper = _finite_limits_mw(grid, lower, upper, demand_mw, flow_bound)
+    _tie(model, bars.angles, switched.ends, -angle, angle, room=switched.split[..., ends.station])
+    _tie(model, bars.flows, switched.ends, -flow_bound[ends.position], flow_bound[ends.position])
+    _tie(model, bars.units, switched.units, lower[..., units], upper[..., units])
+    _tie(model, bars.loads, switched.loads, np.minimum(demand, 0), np.maximum(demand, 0))
     return switched
 
 
@@ -153,14 +145,6 @@ def with_choices_fixed(model: Model, solution: Solution) -> Solution:
         return solve(model, relax=True)
     finally:
         model.set_bounds(choices, *before)
-
-
-def _with_bypasses(grid: Grid, branches: np.ndarray) -> Grid:
-    beside, zeros = grid.branches.take(branches), np.zeros(len(branches))
-    columns = {"max_mw": zeros, "set_point_mw": zeros, "price": zeros, "efficiency": zeros + 1}
-    columns |= {name: getattr(beside, name) for name in ("element", "label", "from_node", "to_node")}
-    joined = {item.name: np.r_[getattr(grid.links, item.name), columns[item.name]] for item in fields(Links)}
-    return replace(grid, links=Links(**joined))
 
 
 def _add_rules(model: Model, switched: SwitchedOperation, live: Expression, working: Expression) -> None:
@@ -185,55 +169,18 @@ def _add_rules(model: Model, switched: SwitchedOperation, live: Expression, work
     model.add("no mirror image", switched.ends <= on_first @ earlier + stations.anchored[ends.station])
 
 
-def _on_second_bar(
-    model: Model, whole: Expression, moved: Expression, limits: Any, room: Any = 1
-) -> Variables:
-    """`whole` where `moved` is 1, and else 0. `whole` lies within `room` times the limits."""
-    part = model.variables("on second bar", moved.shape, lower=-np.inf)
-    lower, upper = limits
-    for share, weight in ((part, moved), (whole - part, room - moved)):
-        model.add("on its bar", share >= weight * lower)
-        model.add("on its bar", share <= weight * upper)
-    return part
+def _tie(model: Model, share: Share, moved: Expression, lower: Any, upper: Any, *, room: Any = 1) -> None:
+    """The part is the whole where `moved` is 1, and else 0. The whole lies within `room` times the limits."""
+    for value, weight in ((share.part, moved), (share.whole - share.part, room - moved)):
+        model.add("on its bar", value >= weight * lower)
+        model.add("on its bar", value <= weight * upper)
 
 
-def _add_bar_angles(model: Model, switched: SwitchedOperation, bound_rad: np.ndarray) -> Expression:
-    """What the second bars add to the angle difference of each branch."""
-    stations, split = switched.stations, switched.split
-    station = stations.ends.station
-    # In units of the angle that drives 1 MW through the stiffest branch, so that tolerances mean MW.
-    scale = np.abs(stations.grid.branches.susceptance_mw_per_rad[stations.ends.position]).max(initial=1.0)
-    angle, bound = model.variables("bar angle", split.shape, lower=-np.inf), bound_rad[station] * scale
-    offset = _on_second_bar(model, angle[..., station], switched.ends, (-bound, bound), split[..., station])
-    return (offset * stations.end_sign / scale).sum_by(stations.ends.position, len(stations.grid.branches))
-
-
-def _add_second_balance(
-    model: Model,
-    switched: SwitchedOperation,
-    flow_bound_mw: np.ndarray,
-    unit_limits: Any,
-    demand_mw: np.ndarray,
-) -> None:
-    stations, operation = switched.stations, switched.operation
-    ends, grid = stations.ends, stations.grid
-    lower, upper = unit_limits
-    # A unit without limits exchanges no more than all else at its node can.
-    finite = np.maximum(*(np.where(np.isinf(limit), 0, np.abs(limit)) for limit in unit_limits))
+def _finite_limits_mw(
+    grid: Grid, lower: np.ndarray, upper: np.ndarray, demand_mw: np.ndarray, flow_bound_mw: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A unit without limits exchanges no more than all else at its node can."""
+    finite = np.maximum(*(np.where(np.isinf(limit), 0, np.abs(limit)) for limit in (lower, upper)))
     others = grid.at_nodes(finite, grid.units.node) + grid.at_nodes(np.abs(demand_mw), grid.loads.node)
     reach = (others + flow_bound_mw @ abs(grid.incidence) + grid.links.max_mw.sum())[..., grid.units.node]
-
-    def total(
-        whole: Expression, moved: Variables, at: Terminals, *limits: np.ndarray, sign: Any = 1
-    ) -> Expression:
-        part = _on_second_bar(model, whole[..., at.position], moved, [v[..., at.position] for v in limits])
-        return (part * sign).sum_by(at.station, len(stations.nodes))
-
-    fed = total(
-        operation.output, switched.units, stations.units, np.fmax(lower, -reach), np.fmin(upper, reach)
-    )
-    served = total(
-        operation.served, switched.loads, stations.loads, np.minimum(demand_mw, 0), np.maximum(demand_mw, 0)
-    )
-    sent = total(switched.flow, switched.ends, ends, -flow_bound_mw, flow_bound_mw, sign=stations.end_sign)
-    model.add("second bar balance", fed - served - sent == 0)
+    return np.maximum(lower, -reach), np.minimum(upper, reach)

@@ -1,0 +1,117 @@
+"""Scenarios of renewable power from history: a turbine's power curve, and scenario reduction."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from ...errors import InputError
+from ...grid.arguments import cells, number, whole_number
+from ...inputs import check_limit
+
+_WEIGHT_TOLERANCE = 1e-3  # lets thirds be written as 0.3333
+_MAX_SCENARIOS = 10_000
+
+
+def wind_power_mw(
+    speed_m_per_s: Any,
+    rated_mw: float,
+    *,
+    cut_in_m_per_s: float = 3.0,
+    rated_m_per_s: float = 11.0,
+    cut_out_m_per_s: float = 25.0,
+) -> Any:
+    """The output of a turbine or farm at hub-height wind speeds, in the form that the speeds came in.
+
+    Between cut-in and rated speed it follows the parabola of Giorsetto and Utsurogi, which passes through 0,
+    the cube law halfway, and the rated power. From the cut-out speed on it is 0.
+    """
+    low, full = number(cut_in_m_per_s, "cut_in_m_per_s"), number(rated_m_per_s, "rated_m_per_s")
+    if not low < full < number(cut_out_m_per_s, "cut_out_m_per_s"):
+        raise InputError("cut_in_m_per_s, rated_m_per_s and cut_out_m_per_s must rise in this order.")
+    shape = np.shape(speed_m_per_s)
+    table = pd.DataFrame(speed_m_per_s if len(shape) in (1, 2) else np.ravel(speed_m_per_s))
+    speed, halfway = cells(table, "speed_m_per_s").reshape(shape), (low + full) / 2
+    parabola = np.polyfit([low, halfway, full], [0.0, (halfway / full) ** 3, 1.0], 2)
+    share = np.where(speed >= full, 1.0, np.clip(np.polyval(parabola, speed), 0, 1))
+    power = number(rated_mw, "rated_mw") * share * ((speed > low) & (speed < cut_out_m_per_s))
+    if isinstance(speed_m_per_s, pd.DataFrame):
+        return pd.DataFrame(power, table.index, table.columns)
+    return (
+        pd.Series(power, table.index, name=speed_m_per_s.name)
+        if isinstance(speed_m_per_s, pd.Series)
+        else power
+    )
+
+
+def scenarios_from_history(
+    history_mw: pd.DataFrame, count: int = 10, *, hours: int = 168, step_h: int | None = None
+) -> tuple[list[pd.DataFrame], np.ndarray]:
+    """Cut a table of hours by sgen into periods, and reduce them to `count` scenarios with their weights.
+
+    A period begins every `step_h` hours, by default where the last one ended.
+    """
+    if not isinstance(history_mw, pd.DataFrame):
+        raise InputError("history_mw must be a table with a row for each hour and a column for each sgen.")
+    cells(history_mw, "history_mw")
+    hours = whole_number(hours, "hours", at_least=1)
+    step = hours if step_h is None else whole_number(step_h, "step_h", at_least=1)
+    if len(history_mw) < hours:
+        raise InputError(f"history_mw has {len(history_mw)} rows, fewer than one period of {hours} hours.")
+    firsts = range(0, len(history_mw) - hours + 1, step)
+    return reduce_scenarios([history_mw.iloc[first : first + hours] for first in firsts], count)
+
+
+def reduce_scenarios(
+    scenarios: Sequence[pd.DataFrame], count: int, *, weights: Any = None
+) -> tuple[list[pd.DataFrame], np.ndarray]:
+    """Keep `count` scenarios by simultaneous backward reduction, the heaviest first, with their weights.
+
+    Each step drops the scenario that adds least to the weighted Euclidean distance from all dropped so far to
+    their nearest kept one. In the end, each dropped scenario gives its weight to that one.
+    """
+    count, weights = whole_number(count, "count", at_least=1), scenario_weights(weights, len(scenarios))
+    check_limit("scenarios", len(scenarios), _MAX_SCENARIOS)
+    tables = [pd.DataFrame(scenario) for scenario in scenarios]
+    if any(len(table) != len(tables[0]) or set(table) != set(tables[0]) for table in tables):
+        raise InputError("scenarios differ in their hours or columns. Give every scenario the same.")
+    points = np.array([cells(t[tables[0].columns], f"scenarios[{k}]").ravel() for k, t in enumerate(tables)])
+    distance = cdist(points, points)
+    kept = _backward_reduction(distance, weights, count)
+    heir = distance[:, kept].argmin(axis=1)
+    heir[kept] = np.arange(kept.size)
+    merged = np.bincount(heir, weights)
+    order = np.argsort(-merged, kind="stable")
+    return [tables[position] for position in kept[order]], merged[order]
+
+
+def _backward_reduction(distance: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    kept, rows = np.ones(len(weights), bool), np.arange(len(weights))
+    nearest, stale = np.zeros((len(weights), 2), int), rows
+    while kept.sum() > count:
+        # Dropping a scenario sends all for which it was the nearest, itself included, to their second nearest.
+        nearest[stale] = np.argpartition(np.where(kept, distance[stale], np.inf), 1, axis=1)[:, :2]
+        detour = distance[rows, nearest[:, 1]] - distance[rows, nearest[:, 0]]
+        added = np.bincount(nearest[:, 0], weights * detour, len(weights))
+        dropped = np.argmin(np.where(kept, added, np.inf))
+        kept[dropped] = False
+        stale = np.flatnonzero((nearest == dropped).any(axis=1))
+    return np.flatnonzero(kept)
+
+
+def scenario_weights(weights: Any, count: int) -> np.ndarray:
+    """Checked probabilities; by default equal ones."""
+    if count == 0:
+        raise InputError("There are no scenarios. Give at least one.")
+    if weights is None:
+        return np.full(count, 1 / count)
+    if not isinstance(weights, list | tuple | np.ndarray | pd.Series) or np.shape(weights) != (count,):
+        raise InputError(f"weights is {weights!r}. Give a list with one for each of the {count} scenarios.")
+    values = cells(pd.DataFrame({"weights": list(weights)}), "weights")[:, 0]
+    if abs(values.sum() - 1) > _WEIGHT_TOLERANCE:
+        raise InputError(
+            f"weights add up to {values.sum():g}. They are probabilities: make them add up to 1."
+        )
+    return values / values.sum()

@@ -12,11 +12,14 @@ _HOMES = {
     "operation.dispatch": ("dispatch",),
     "operation.assessment": ("assess",),
     "planning.hardening": ("plan_hardening",),
-    "planning.maintenance": ("plan_maintenance",),
+    "planning.maintenance": ("plan_maintenance", "scenarios_from_history", "wind_power_mw"),
     "planning.storm_maintenance": ("plan_storm_maintenance",),
-    "planning.expansion": ("plan_expansion",),
-    "planning.security": ("security_region",),
-    "validation": ("validate_ac",),
+    "planning.expansion": ("plan_expansion", "double_corridors", "candidate_net"),
+    "planning.security": ("security_region", "plan_secure_dispatch"),
+    "planning.worth": ("worth",),
+    "validation": ("validate_ac", "repair_ac", "check_rules"),
+    "report": ("write_report",),
+    "report.gis": ("to_geodataframes", "write_gis"),
     "storage": ("save", "load"),
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names}

@@ -1,0 +1,121 @@
+"""One run of a command: its results as they come, and the folder that they end in."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import InfeasibleError, InputError
+from ..hazard import Exposure, expose
+from ..inputs import write_table
+from ..operation.assessment import Assessment
+from ..operation.plan import Plan
+from ..planning.worth import worth
+from ..report import write_report
+from ..report.gis import write_gis
+from ..result import Result
+from ..storage import save
+from ..validation import repair_ac, validate_ac
+from .options import Running, Solving
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+_CONNECT_TIMEOUT_S = 10
+
+
+class Session:
+    def __init__(self, net: Any, executor: Any, progress: bool):
+        self.net, self.executor = net, executor
+        self.running = {"executor": executor, "progress": progress}
+        self.results: dict[str, Result] = {}
+
+    def add(self, name: str, result: AnyResult) -> AnyResult:
+        """Print a result's summary, and keep it for the files whose names start with `name`."""
+        print(result.summary(), end="\n\n", flush=True)
+        self.results[name] = result
+        return result
+
+    def expose(self, storms: Any, options: dict[str, Any]) -> Exposure:
+        return self.add("exposure", expose(self.net, storms, executor=self.executor, **options))
+
+    def expose_planned(
+        self, plan: Plan, storms: Any, options: dict[str, Any], exposure: Exposure
+    ) -> Exposure:
+        """The same storm and hours on the net with the plan's hardened or new lines."""
+        window = {} if len(set(exposure.member_starts)) > 1 else {"start": exposure.start}
+        window["hours"] = len(exposure.failure_probability)
+        return expose(plan.planned_net(self.net), storms, executor=self.executor, **(options | window))
+
+    def weigh(self, plan: Plan, *storm: Any, **options: Any) -> None:
+        try:
+            self.add("worth", worth(self.net, plan, *storm, **options, **self.running))
+        except InfeasibleError as error:
+            print(f"Without the plan there is no way to operate the grid: {error}\n")
+
+    def check(self, plan: Plan, *, repair: bool, **options: Any) -> bool:
+        """Whether the plan holds in AC, after repair if that is asked for."""
+        verdict = self.add("ac", validate_ac(self.net, plan, **options, **self.running))
+        if verdict.ok or not repair:
+            return verdict.ok
+        repaired = self.add("repair", repair_ac(self.net, plan, **self.running))
+        self.results["repaired_plan"] = repaired.plan
+        if options:
+            return self.add("repaired_ac", validate_ac(self.net, repaired.plan, **options, **self.running)).ok
+        return repaired.ok
+
+    def check_as_asked(self, plan: Plan, solving: Solving) -> None:
+        if solving.ac or solving.repair:
+            self.check(plan, repair=solving.repair)
+
+    def write(self, folder: Path) -> None:
+        """Each file is replaced only once it is complete. The results come first: all else can be made from them."""
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, result in self.results.items():
+            if isinstance(result, Plan | Exposure | Assessment):
+                save(result, folder / f"{name}.ppr")
+        for name, result in self.results.items():
+            for part, table in result.tables().items():
+                write_table(table, folder / f"{name}_{re.sub(r'[^a-z0-9]+', '_', part)}.csv")
+        shown = [result for name, result in self.results.items() if name != "repaired_plan"]
+        write_report(folder / "report.html", self.net, *shown)
+        if "exposure" in self.results:
+            write_gis(folder / "map.gpkg", self.net, *shown)
+        print(f"Tables and report: {folder / 'report.html'}")
+
+
+@contextmanager
+def open_session(net: Any, folder: Path | None, running: Running) -> Iterator[Session]:
+    """Write the results at the end. If a later step fails, a plan already found is still written."""
+    if folder is not None:
+        _check_writable(folder)
+    with ExitStack() as stack:
+        executor = stack.enter_context(_connect(running.scheduler)) if running.scheduler else None
+        session = Session(net, executor, running.progress)
+        try:
+            yield session
+        except BaseException:
+            if folder is not None and "plan" in session.results:
+                session.write(folder)
+            raise
+        if folder is not None:
+            session.write(folder)
+
+
+def _check_writable(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(f"--out {folder} cannot be written: {error.strerror}. Give a folder.") from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask. Install pp_resilience with the extra [dask].") from error
+    try:
+        return Client(address, timeout=_CONNECT_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from error

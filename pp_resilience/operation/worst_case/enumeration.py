@@ -5,7 +5,7 @@ ratings survives many sets, so few of them need an LP of their own.
 """
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -45,13 +45,17 @@ class _Ceilings:
 
     def __init__(self, hunt: Hunt, recourse: Recourse, sets: np.ndarray):
         self.hunt, self.recourse, self.memory = hunt, recourse, recourse.memory()
-        self.screen = Screen.of(recourse, sets) if len(sets) > _WORTH_SCREENING else None
+        self._sets = sets
         family, known = (hunt.branches.tobytes(), hunt.cost.tobytes(), hunt.budget), self.memory.ceilings
         self.is_new = family not in known
         self.values = known[family] = known.pop(family, np.full(len(sets), np.inf))
         if len(known) > _KEPT_FAMILIES:
             del known[next(iter(known))]
         self._margin = _MARGINS[1]
+
+    @cached_property
+    def screen(self) -> Screen | None:
+        return Screen.of(self.recourse, self._sets) if len(self._sets) > _WORTH_SCREENING else None
 
     def cover(self, cost: float, flows: np.ndarray, rows: np.ndarray) -> None:
         if self.screen is not None:
@@ -94,8 +98,8 @@ def search_sets(hunt: Hunt, sets: np.ndarray) -> float:
         table.cover(cost, flows, rows[cost - prices[rows] <= hunt.threshold])
         return rows[scores(rows) > hunt.threshold]
 
-    rows = _likeliest_first(tables[0], prices)
     with suppress(OutOfTime):
+        rows = _likeliest_first(tables[0], prices)
         for table in tables:
             for cost, flows in table.memory.dispatches if table.is_new else ():
                 rows = cover(table, cost, flows, rows) if hunt.remaining_s else rows
@@ -116,10 +120,12 @@ def search_sets(hunt: Hunt, sets: np.ndarray) -> float:
 
 def _likeliest_first(table: _Ceilings, prices: np.ndarray) -> np.ndarray:
     """A bad set found early spares the most work, so start with those that upset the intact dispatch most."""
-    if table.screen is None or table.recourse.value(()) == np.inf:
+    if table.screen is None:
         return np.argsort(prices, kind="stable")
     if not table.memory.dispatches:
-        solution = table.recourse.solve(())
+        solution = table.recourse.solve((), time_limit_s=table.hunt.remaining_s)
+        if not solution.found:
+            return np.argsort(prices, kind="stable")
         table.memory.dispatches.append((solution.objective, table.screen.flows_before_outages(solution)))
     harm = (
         table.screen.overload_mw(table.memory.dispatches[0][1]) * np.abs(table.recourse.model.costs()).max()

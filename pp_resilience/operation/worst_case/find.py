@@ -73,6 +73,7 @@ def find_worst_case(
     else:
         bound, complete, dual_limit = search_dual(hunt, solver, dual_limit)
     if not complete and not hunt.satisfied:
-        bound = min(bound, min(r.cap(at) for r in hunt.recourses) - np.minimum(hunt.price, 0).sum())
+        cap = next(filter(np.isfinite, (recourse.cap(at) for recourse in hunt.recourses)), np.inf)
+        bound = min(bound, cap - np.minimum(hunt.price, 0).sum())
     attacks = sorted(hunt.found.values(), key=lambda attack: (-attack.score, len(attack.branches)))
     return WorstCase(tuple(attacks[:keep]), float(max(bound, hunt.best)), bool(complete), dual_limit)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import Model, Solution, WarmLP
+from ...solver import Model, Solution, WarmLP, solve
 from ..dispatch import check_dispatched
 from ..network import Network
 
@@ -27,19 +27,9 @@ class Memory:
     """What is known of a recourse with one set of bounds and costs."""
 
     values: dict[Outages, float] = field(default_factory=dict)
+    caps: dict[Outages, float] = field(default_factory=dict)
     dispatches: list[tuple[float, np.ndarray]] = field(default_factory=list)  # cost, and flows before outages
     ceilings: dict[Any, np.ndarray] = field(default_factory=dict)  # by family of outage sets
-
-
-class _WarmLP(WarmLP):
-    """Loading drops rows without limits, so they are given some while it lasts."""
-
-    def _load(self) -> None:
-        model = self.model
-        free = np.isinf(model.row_lower) & np.isinf(model.row_upper)
-        model.row_lower[free] = 0.0
-        super()._load()
-        model.row_lower[free] = -np.inf
 
 
 class Recourse:
@@ -61,7 +51,7 @@ class Recourse:
             np.vstack([getattr(b, name).index.reshape(n, width) for b, n in zip(blocks, rows, strict=True)])
             for name, width in (("flow", count), ("kirchhoff", count), ("balance", self.grid.node_count))
         )
-        self._lp = _WarmLP(model)
+        self._lp = WarmLP(model)
         self._memories: dict[bytes, Memory] = {}
 
     def memory(self) -> Memory:
@@ -82,7 +72,8 @@ class Recourse:
             model.lower[self.flow_columns] *= 1 - margin
             model.upper[self.flow_columns] *= 1 - margin
             model.row_lower[rows], model.row_upper[rows] = -np.inf, np.inf
-            return self._solve_without_flow(out, time_limit_s)
+            self._stop_flow(list(out))
+            return _checked(self._lp.solve(time_limit_s=time_limit_s))
 
     def value(self, out: Sequence[int], *, time_limit_s: float | None = None) -> float:
         """The least cost with these branches out; infinite if there is no dispatch."""
@@ -93,16 +84,16 @@ class Recourse:
 
     def cap(self, branches: np.ndarray) -> float:
         """A cost that no outages among `branches` exceed: that of a dispatch which leaves them all idle."""
-        with self._restoring_bounds():
-            return cost_of(self._solve_without_flow(branches.tolist(), None))
+        caps, key = self.memory().caps, tuple(branches.tolist())
+        if key not in caps:
+            with self._restoring_bounds():
+                self._stop_flow(list(key))
+                caps[key] = cost_of(_checked(solve(self.model)))  # cold, since presolve does most of it
+        return caps[key]
 
-    def _solve_without_flow(self, branches: Sequence[int], time_limit_s: float | None) -> Solution:
-        columns = self.flow_columns[:, list(branches)]
+    def _stop_flow(self, branches: list[int]) -> None:
+        columns = self.flow_columns[:, branches]
         self.model.lower[columns] = self.model.upper[columns] = 0.0
-        solution = self._lp.solve(time_limit_s=time_limit_s)
-        if solution.status == "time_limit":
-            raise OutOfTime
-        return solution if solution.status == "infeasible" else check_dispatched(solution, "an outage")
 
     @contextmanager
     def _restoring_bounds(self) -> Iterator[None]:
@@ -114,6 +105,12 @@ class Recourse:
         finally:
             for array, copy in zip(arrays, copies, strict=True):
                 array[:] = copy
+
+
+def _checked(solution: Solution) -> Solution:
+    if solution.status == "time_limit":
+        raise OutOfTime
+    return solution if solution.status == "infeasible" else check_dispatched(solution, "an outage")
 
 
 def cost_of(solution: Solution) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...grid import Grid
 from ...operation.network import Operation, add_operating_cost
-from ...solver import Expression, Model, Variables
+from ...solver import Constraints, Expression, Model, Variables
 
 _TOLERANCE_MW = 1e-6
 
@@ -39,23 +39,25 @@ class Period:
         """The highest price of lost load, and enough that a unit with a negative price gains nothing by it."""
         return float(max(self.shed_price.max(initial=0.0), -self.grid.units.price[:, 0].min(initial=0.0)))
 
-    def add_cost(self, model: Model, operation: Operation) -> tuple[Expression, Expression, Variables]:
-        """The cost of each hour, and what the ramped units generate and, of that, fail to deliver."""
+    def add_cost(self, model: Model, operation: Operation) -> tuple[Expression, Expression]:
+        """The cost of each hour, and what the ramped units generate. What they do not deliver is over-generation."""
         units = self.grid.units
         surplus = model.variables("over-generation", (*operation.output.shape[:-1], self.ramped.size))
         generated = operation.output + surplus.sum_by(self.ramped, len(units))
         model.add("capacity", generated[..., self.ramped] <= units.max_mw[self.ramped])
-        cost = add_operating_cost(model, replace(operation, output=cast(Variables, generated)), self.shed_price)
-        return cost + surplus.sum(axis=-1) * self.surplus_price, generated[..., self.ramped], surplus
+        cost = add_operating_cost(
+            model, replace(operation, output=cast(Variables, generated)), self.shed_price
+        )
+        return cost + surplus.sum(axis=-1) * self.surplus_price, generated[..., self.ramped]
 
-    def add_ramps(self, model: Model, earlier: Expression, later: Expression) -> None:
-        model.add("ramp", (later - earlier).between(-self.ramp_mw, self.ramp_mw))
+    def add_ramps(self, model: Model, earlier: Expression, later: Expression) -> Constraints:
+        return model.add("ramp", (later - earlier).between(-self.ramp_mw, self.ramp_mw))
 
-    def add_hours(self, model: Model, operation: Operation) -> tuple[Expression, Variables]:
-        """The total cost and the over-generation of an operation whose leading axis is consecutive hours."""
-        cost, generated, surplus = self.add_cost(model, operation)
+    def add_hours(self, model: Model, operation: Operation) -> Expression:
+        """The total cost of an operation whose leading axis is consecutive hours."""
+        cost, generated = self.add_cost(model, operation)
         self.add_ramps(model, generated[:-1], generated[1:])
-        return cost.sum(), surplus
+        return cost.sum()
 
     def too_steep(self, generated_mw: np.ndarray) -> np.ndarray:
         """For each hour but the last, whether the step to the next breaks a ramp."""

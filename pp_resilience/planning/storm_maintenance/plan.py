@@ -25,8 +25,8 @@ class StormMaintenancePlan(SchedulePlan):
     worst_attack: tuple[Any, ...]
     """The lines that the storm takes out, given this plan."""
     attacks: pd.DataFrame
-    """The worst attacks met in the search, dearest first: `lines`, `storm_cost`, the `budget_needed` after
-    this plan's jobs, and whether the plan `prevents` it."""
+    """Dearer attacks met in the search, then the worst one left: `lines`, `storm_cost`, the `budget_needed` after
+    this plan's jobs, and whether it is thus `prevented`."""
 
     @property
     def storm_cost(self) -> float:

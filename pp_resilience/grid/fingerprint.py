@@ -42,7 +42,7 @@ def fingerprint(net: Any) -> str:
     for element, columns in _COLUMNS.items():
         table = net[element].sort_index()
         for column in (*columns, "in_service"):
-            if column not in table:
+            if table.empty or column not in table:
                 continue
             values = pd.to_numeric(table[column], errors="coerce").astype(float)
             # pandapower's files keep fewer digits than a float, and store infinity as NaN.

@@ -1,0 +1,136 @@
+"""Monte Carlo assessment against pandapower and a warm LP, and how it grows."""
+
+import subprocess
+import tempfile
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+
+import pp_resilience as ppr
+from benchmarks.common import harvey, peer_python, texas, timed
+from pp_resilience.operation.assessment import prepare_study
+from pp_resilience.operation.dispatch import Dispatcher
+from pp_resilience.operation.monte_carlo import draw_states, simulate
+
+
+def _case(quick: bool) -> tuple:
+    net = texas("texas123" if quick else "texas2000")
+    exposure = ppr.expose(net, harvey())
+    ppr.assess(net, exposure, samples=1)  # loads or compiles the kernels
+    return net, exposure
+
+
+def against_rundcopp(quick: bool = False) -> list[dict]:
+    """Whole histories, with reading the net and blaming lines, per rundcopp of the intact grid."""
+    net, exposure = _case(quick)
+    pp.rundcopp(net)
+    opf_seconds, samples = min(timed(pp.rundcopp, net)[1] for _ in range(3)), 1000
+    with ThreadPoolExecutor(1) as one_core:
+        results = {"one core": timed(ppr.assess, net, exposure, samples=samples, executor=one_core)}
+    results["default"] = timed(ppr.assess, net, exposure, samples=samples)
+    if len({result.energy_not_served_mwh for result, _ in results.values()}) > 1:
+        raise AssertionError("The result depends on the executor.")
+    return [
+        {
+            "case": f"{samples} histories of {len(result.hours)} h, {name}",
+            "seconds": seconds,
+            "rundcopp_seconds": opf_seconds,
+            "histories_per_rundcopp": samples / seconds * opf_seconds,
+            "energy_not_served_mwh": result.energy_not_served_mwh,
+            "standard_error_mwh": result.standard_error_mwh,
+        }
+        for name, (result, seconds) in results.items()
+    ]
+
+
+def against_highspy(quick: bool = False) -> list[dict]:
+    """The peer meets each distinct state once, in the order of the histories, which suits a warm start best."""
+    study, block = prepare_study(*_case(quick), 1.0, None, 0), (0, 40)
+    totals, seconds = timed(simulate, study, block)
+    _, states, met = draw_states(study, block)
+    order = met.ravel()[np.sort(np.unique(met, return_index=True)[1])]
+    grid = study.shedding.grid
+    dispatcher = Dispatcher(grid, grid.loads.consumes * 1.0, energy_priced=False)
+    model, bounds = dispatcher.model, {name: [] for name in ("lower", "upper", "row_lower", "row_upper")}
+    outs = [np.isin(np.arange(len(grid.branches)), states[state][1]) for state in order]
+    for out in [False, *outs]:
+        dispatcher.operation.network.set_out(out)
+        for name, values in bounds.items():
+            values.append(getattr(model, name).copy())
+    matrix = model.matrix().tocsc()
+    python = peer_python("highspy", lambda _, pip: subprocess.run([*pip, "highspy==1.15.1"], check=True))
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "given.npz"), Path(folder, "answer.npz")
+        columns = {"starts": matrix.indptr, "rows": matrix.indices, "values": matrix.data}
+        np.savez(source, costs=model.costs(), offset=model.objective.constant, **columns, **bounds)
+        subprocess.run([python, Path(__file__).with_name("highspy_peer.py"), source, target], check=True)
+        answer = dict(np.load(target))
+    shed_mw = np.array([study.shedding.solve(grid.loads.mw, out).shed_mw.sum() for out in outs])
+    difference = np.abs(shed_mw - answer["objectives"]).max()
+    if difference > 1e-3 or not np.allclose(
+        answer["objectives"][np.argsort(order)][met].sum(axis=1), totals.sample_mwh, atol=0.01
+    ):
+        raise AssertionError(f"The shedding differs, by up to {difference} MW.")
+    baseline = float(answer["seconds"])
+    return [
+        {
+            "case": f"{block[1]} histories, {len(states)} distinct states",
+            "seconds": seconds,
+            "baseline_seconds": baseline,
+            "ratio": baseline / seconds,
+            "largest_difference_mw": difference,
+        }
+    ]
+
+
+def _growth(name: str, function, small: dict, large: dict) -> dict:
+    measured = []
+    for options in (small, large):
+        seconds = timed(function, **options)[1]
+        tracemalloc.start()
+        function(**options)
+        measured.append((seconds, tracemalloc.get_traced_memory()[1] / 2**20))
+        tracemalloc.stop()
+    (seconds, memory), (more_seconds, more_memory) = measured
+    return {
+        "case": name,
+        "seconds": seconds,
+        "seconds_at_ten_times": more_seconds,
+        "time_ratio": more_seconds / seconds,
+        "allocated_mb": memory,
+        "allocated_mb_at_ten_times": more_memory,
+        "memory_ratio": more_memory / memory,
+    }
+
+
+def growth(quick: bool = False) -> list[dict]:
+    """Time, and the peak of memory allocated in Python and NumPy, at ten times each size."""
+    (net, exposure), track = _case(quick), harvey()
+    table = exposure.failure_probability
+    # The same storm over ten times the hours, with a load that differs in every hour.
+    slow = (1 - (1 - table.loc[table.index.repeat(10)]) ** 0.1).reset_index(drop=True)
+    short, long = (
+        {"failure_probability": t, "load_scale": np.linspace(0.7, 1, len(t)), "samples": 5}
+        for t in (table, slow)
+    )
+    with ThreadPoolExecutor(1) as one_core:
+
+        def assess(failure_probability=table, **options):
+            return ppr.assess(net, failure_probability, executor=one_core, **options)
+
+        return [
+            _growth("assess, 50 samples", assess, {"samples": 50}, {"samples": 500}),
+            _growth(f"assess, {len(table)} hours of changing load", assess, short, long),
+            _growth(
+                f"expose, {exposure.towers.sum():,.0f} towers",
+                lambda span_m: ppr.expose(net, track, span_m=span_m, start=exposure.start, hours=len(table)),
+                {"span_m": 300},
+                {"span_m": 30},
+            ),
+        ]
+
+
+BENCHMARKS = {"against_rundcopp": against_rundcopp, "against_highspy": against_highspy, "growth": growth}

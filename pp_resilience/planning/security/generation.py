@@ -12,7 +12,7 @@ from ...solver import Expression, Model
 from ..search import Search
 from .block import Hour
 from .hours import Floors, Operator
-from .master import FirstHour, Master, OutOfTime
+from .master import FirstHour, Master, check_clock
 from .policy import Policy, Proposal, complete
 from .study import SECURE_MWH, Study
 
@@ -40,11 +40,6 @@ def require_exact(search: Search) -> None:
             f"{search.name}: the search stalled between {search.lower:.9g} and {search.upper:.9g}, because the "
             "solver's tolerances are too coarse for this net. Check it for extreme reactances or ratings."
         )
-
-
-def check_clock(search: Search) -> None:
-    if search.remaining_s == 0:
-        raise OutOfTime
 
 
 def find_floors(study: Study, reference: Hour, executor: Executor | None, search: Search) -> Floors:

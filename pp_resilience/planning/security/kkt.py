@@ -115,6 +115,21 @@ def _add_optimality(model: Model, given: Variables, multiplier_bound: float) -> 
     model.add("stationary", (prices @ rows[equal] + multipliers @ matrix + costs)[free] == 0)
     model.add("priced if tight", multipliers <= multiplier_bound * tight)
     model.add("slack unless tight", limit - every @ matrix.T <= most_slack * (1 - tight))
+    # These conditions imply that the primal and dual objectives meet. Saying so spares the solver most branching.
+    fixed = np.where(lower == upper, lower, 0.0) * ~np.isin(every.index, given.index)
+    terms = matrix[:, given.index.ravel()].tocoo()
+    products = _add_products(model, multipliers[terms.row], given.reshape(-1)[terms.col], multiplier_bound)
+    dual = products @ terms.data - multipliers @ (limit - matrix @ fixed) - prices @ (low - rows @ fixed)[equal]
+    model.add("no duality gap", every[free] @ costs[free] <= dual)
+
+
+def _add_products(model: Model, factor: Expression, binary: Expression, bound: float) -> Expression:
+    """The McCormick envelope of a factor between 0 and `bound` times a binary, which is exact."""
+    product = model.variables("product", factor.shape, upper=bound)
+    model.add("McCormick", product >= factor - bound * (1 - binary))
+    model.add("McCormick", product <= factor)
+    model.add("McCormick", product <= bound * binary)
+    return product
 
 
 def _add_choice(model: Model, closed: Variables, codes: np.ndarray) -> Expression:
@@ -125,10 +140,7 @@ def _add_choice(model: Model, closed: Variables, codes: np.ndarray) -> Expressio
     matches = closed.reshape(-1) * (2.0 * codes - 1) + (1.0 - codes)
     product = matches[:, 0]
     for term in range(1, codes.shape[1]):
-        longer = model.binaries("partial product", len(codes))
-        model.add("McCormick", longer >= product + matches[:, term] - 1)
-        model.add("McCormick", longer <= product)
-        model.add("McCormick", longer <= matches[:, term])
-        product = longer
+        product = _add_products(model, product, matches[:, term], 1.0)
     model.add("one scenario", product.sum() == 1)
+    model.add("its line states", closed.reshape(-1) == product @ codes.astype(float))  # implied, but tighter
     return product

@@ -16,11 +16,17 @@ from .policy import Proposal
 from .study import NOISE_MW, ROOT, SURPLUS_WEIGHT, Study
 
 _LOSS_TIE_WEIGHT = 100.0
+_FIRST_TIDY_WEIGHT, _LAST_TIDY_WEIGHT = 1e-4, 5e-8
 _SCENARIOS_AT_ONCE = 20
 
 
 class OutOfTime(Exception):
     """The time limit has passed."""
+
+
+def check_clock(search: Search) -> None:
+    if search.remaining_s == 0:
+        raise OutOfTime
 
 
 @dataclass(frozen=True)
@@ -146,30 +152,41 @@ class Master:
     def propose(
         self, objective: Expression, steer: Expression, most_loss: float, search: Search
     ) -> Proposal | None:
-        """Prove a bound on the objective; unless that ends the search, return the tidiest way to reach it.
+        """Prove a bound on the objective; unless that ends the search, return a tidy way to reach it.
 
-        Of the many optima, the one that moves the units least overloads few branches that the master lacks.
+        Of the many optima, one that moves the units little overloads few branches that the master lacks.
+        Tidiness enters the objective with a weight that falls until it no longer costs anything.
         """
-        model = self.model
+        model, weight = self.model, _FIRST_TIDY_WEIGHT
         model.set_bounds(self._cap, -np.inf, most_loss)
-        optimum = model.add("optimum", objective <= np.inf)
-        try:
-            while True:
-                model.set_bounds(optimum, -np.inf, np.inf)
-                model.minimize(objective)
-                solution = require_bounded(_solve_in_time(self._bounding, search))
-                bound = solution.objective
-                search.prove(bound)
-                if search.proven:
-                    return None
-                model.set_bounds(optimum, -np.inf, bound + 1e-8 + 1e-11 * abs(bound))
-                model.minimize(self._untidiness + _LOSS_TIE_WEIGHT * self.loss + steer)
-                tidied = _solve_in_time(self._tidying, search)
-                solution = tidied if tidied.status == "optimal" else solution
-                if not self._tighten(solution):
-                    return self._proposal(solution, most_loss)
-        finally:
-            model.set_bounds(optimum, -np.inf, np.inf)
+        untidiness = self._untidiness + _LOSS_TIE_WEIGHT * self.loss + steer
+        while True:
+            best = self._solve(self._bounding, objective, search)
+            search.prove(best.objective)
+            if search.proven:
+                return None
+            near_enough = best.objective + max(search.gap / 4, 1e-10) * abs(best.objective) + NOISE_MW / 10
+            rows = model.row_lower.size
+            while weight >= _LAST_TIDY_WEIGHT:
+                tidy = self._solve(self._tidying, objective + weight * untidiness, search)
+                if self._tighten(tidy):
+                    continue
+                if tidy[objective] <= near_enough:
+                    return self._proposal(tidy, most_loss)
+                if model.row_lower.size > rows:
+                    break  # the bound is out of date
+                weight /= 10
+            else:
+                if not self._tighten(best):
+                    return self._proposal(best, most_loss)
+
+    def _solve(self, lp: WarmLP, objective: Expression, search: Search) -> Solution:
+        check_clock(search)
+        self.model.minimize(objective)
+        solution = lp.solve(time_limit_s=search.remaining_s)
+        if solution.status == "time_limit":
+            raise OutOfTime
+        return require_bounded(solution)
 
     def _tighten(self, solution: Solution) -> bool:
         """Add the branch limits and the scenario totals that the solution breaks."""
@@ -191,12 +208,3 @@ class Master:
         allowed = most_loss - solution[self._penalty] if np.isfinite(most_loss) else solution[self._worst]
         hours = {visit: block.hour(solution) for visit, block in self.visits.items()}
         return Proposal(start, hours, solution[self._margin], float(allowed))
-
-
-def _solve_in_time(lp: WarmLP, search: Search) -> Solution:
-    if (
-        search.remaining_s == 0
-        or (solution := lp.solve(time_limit_s=search.remaining_s)).status == "time_limit"
-    ):
-        raise OutOfTime
-    return solution

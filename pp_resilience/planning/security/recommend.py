@@ -13,13 +13,13 @@ from ...solver import Model
 from ..search import Search
 from .block import Hour
 from .describe import describe
-from .generation import Generation, Target, check_clock, solve_apart
+from .generation import Generation, Target, solve_apart
 from .goals import Goal, add_goal, energy_cost
 from .hours import Floors
-from .master import Master, OutOfTime
+from .master import Master, OutOfTime, check_clock
 from .policy import Policy, Proposal
 from .results import ScenarioSet
-from .study import SECURE_MWH, Study
+from .study import NOISE_MW, SECURE_MWH, Study
 
 _SEARCH_SHARE = 0.9  # of a time limit; the rest is for building the plan
 _UNSEARCHED = "The search ended before any scenario was solved, so every later hour is counted as a blackout."
@@ -73,7 +73,9 @@ def recommend(
     if generation is not None:
         with best, suppress(OutOfTime):
             target = Target(goal.objective, lambda found: goal.value(found.proposal), goal.tie_break)
-            generation.minimise(target, policy.loss * (1 + 1e-9), best)
+            # Without any slack, the solver would have to hit a set with no interior.
+            most_loss = policy.loss * (1 + 1e-8) + 10 * NOISE_MW * (policy.loss > SECURE_MWH)
+            generation.minimise(target, most_loss, best)
             policy, paths = best.best, best.best.paths()
             _polish(policy, paths, executor, best)
             polished = True

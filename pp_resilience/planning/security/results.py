@@ -139,9 +139,9 @@ class SecureDispatch(RideThrough, Plan):
         return super().apply(net, hour, scenario)
 
     def verdict(self) -> str:
-        name = self.costs.index[0].capitalize() if len(self.costs) == 1 else "Shedding and surplus penalty"
+        name = self.costs.index[0] if len(self.costs) == 1 else "shed MWh and surplus penalty"
         bounds = f"lower bound {self.lower_bound:,.4f}, gap {self.gap:.3%}"
-        return f"{name}: {self.objective:,.4f}, {bounds} ({self.status})."
+        return f"Objective ({name}) {self.objective:,.4f}, {bounds} ({self.status})."
 
     def summary(self) -> str:
         count = f"{len(self.by_scenario)} scenarios ({self.recourse} recourse)"

@@ -1,5 +1,6 @@
 """Points, routes and polygons from GIS files and tables, in longitude and latitude."""
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ import shapely
 
 from pp_resilience.errors import InputError
 from pp_resilience.grid.geoshapes import SHAPE_TYPES, WGS84, check_degrees
-from pp_resilience.inputs import locate, number_column, read_bytes, read_table, resolve_labels
+from pp_resilience.inputs import locate, number_column, read_bytes, read_table, read_text, resolve_labels
 from pp_resilience.inputs.origin import Origin
 
-GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".fgb")
+_BINARY_MARKS = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
+_GIS_SUFFIXES = (*_BINARY_MARKS, ".geojson", ".json")
+_OWN_LAYERS = ("buses", "lines")
 COORDINATE_ALIASES = {
     **dict.fromkeys(("longitude", "long", "lng", "lon_deg", "longitude_deg", "x", "easting"), "lon"),
     **dict.fromkeys(("latitude", "lat_deg", "latitude_deg", "y", "northing"), "lat"),
@@ -23,7 +26,7 @@ COORDINATE_ALIASES = {
 def is_gis_source(source: Any) -> bool:
     """Whether the source is a GIS file or a GeoDataFrame, rather than a plain table."""
     if isinstance(source, str | os.PathLike):
-        return Path(source).suffix.lower() in GIS_SUFFIXES
+        return Path(source).suffix.lower() in _GIS_SUFFIXES
     return isinstance(source, pd.DataFrame) and hasattr(source, "active_geometry_name")
 
 
@@ -33,29 +36,64 @@ def read_layer(source: Any, *, kind: str, what: str, layer: str | None = None) -
         if source.active_geometry_name is None:
             raise InputError(f"{what}: the GeoDataFrame has no geometry column. Set one with set_geometry.")
         return source
-    import pyogrio
-
-    read_bytes(source)  # GDAL would also open addresses, and files of any size
-    path = Path(source).expanduser().resolve()
+    place = f"{what} ({source})"
     try:
-        layer = layer or _fitting_layer(pyogrio.list_layers(path), kind, f"{what} ({source})")
-        frame = pyogrio.read_dataframe(path, layer=layer)
+        if Path(source).suffix.lower() in _BINARY_MARKS:
+            frame = _read_binary(source, kind, layer, place)
+        else:
+            frame = _read_geojson(read_text(source), kind, layer, place)
     except InputError:
         raise
-    except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
+    except (
+        RuntimeError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise InputError(
-            f"{what} ({source}) cannot be read as a GIS file: {error} Check that it is not cut short, and "
-            "that a Shapefile has its .shx and .dbf files beside it."
+            f"{place} cannot be read as a GIS file ({error}). Check that it is not cut short, and that a "
+            "Shapefile has its .shx and .dbf files beside it."
         ) from error
-    if not hasattr(frame, "active_geometry_name"):
-        raise InputError(f"{what} ({source}): layer {layer!r} has no geometry.")
-    frame.attrs["origin"] = Origin(f"{what} ({source})", "feature", range(1, len(frame) + 1))
+    if getattr(frame, "active_geometry_name", None) is None:
+        raise InputError(f"{place} has no geometry.")
+    frame.attrs["origin"] = Origin(place, "feature", range(1, frame.index.to_numpy().max(initial=0) + 2))
     return frame
+
+
+def _read_binary(source: Any, kind: str, layer: str | None, place: str) -> Any:
+    import pyogrio
+
+    # GDAL goes by content, and some of its formats point to other files or to addresses.
+    if not read_bytes(source).startswith(_BINARY_MARKS[Path(source).suffix.lower()]):
+        raise ValueError("its content does not match its suffix")
+    path = Path(source).expanduser().resolve()
+    return pyogrio.read_dataframe(path, layer=layer or _fitting_layer(pyogrio.list_layers(path), kind, place))
+
+
+def _read_geojson(text: str, kind: str, layer: str | None, place: str) -> Any:
+    """GDAL would take a file that names no coordinate system for WGS84, whatever `crs` the user gives."""
+    import geopandas
+
+    content = json.loads(text)
+    if content["type"] not in ("FeatureCollection", "Feature"):
+        content = {"geometry": content, "properties": {}}
+    crs = (content.get("crs") or {}).get("properties", {}).get("name")
+    frame = geopandas.GeoDataFrame.from_features(content.get("features", [content]), crs=crs)
+    if "layer" in frame and (layer or frame["layer"].isin(_OWN_LAYERS).any()):
+        layers = frame.geom_type.groupby(frame["layer"]).first().reset_index().to_numpy()
+        return frame[frame["layer"] == (layer or _fitting_layer(layers, kind, place))].dropna(
+            axis=1, how="all"
+        )
+    # One file often holds both substations and lines.
+    fitting = frame.geom_type.str.contains(kind, na=False)
+    return frame[fitting] if fitting.any() else frame
 
 
 def _fitting_layer(layers: np.ndarray, kind: str, place: str) -> str:
     names = [name for name, shape in layers if len(layers) == 1 or kind in str(shape)]
-    names = [name for name in names if name in ("buses", "lines")] or names
+    names = [name for name in names if name in _OWN_LAYERS] or names
     if len(names) != 1:
         raise InputError(
             f"{place} has {len(names)} layers of {kind}s among {list(layers[:, 0])}. Name the layer to use, "
@@ -88,14 +126,14 @@ def read_element_shapes(
 ) -> pd.Series:
     """The point of each bus, or the route of each line, that a source lists. Indexed by label."""
     what = f"{element} geodata"
-    keys = [key] if key else [element, f"{element}_id", f"{element}_index", "index", "id", "name"]
+    keys = [key] if key else [element, f"{element}_id", f"{element}_index", "name", "index", "id"]
     if is_gis_source(source):
         frame = read_layer(source, kind=SHAPE_TYPES[element][0], what=what, layer=layer)
         crs = frame.crs or crs
         source = pd.DataFrame(frame).rename(columns={frame.active_geometry_name: "geometry"})
         source.attrs = frame.attrs
-    aliases = {**COORDINATE_ALIASES, "wkt": "geometry", **dict.fromkeys(keys, "key")}
-    table = read_table(source, what=what, optional=("key", "geometry", "lon", "lat"), aliases=aliases)
+    aliases = {**COORDINATE_ALIASES, "wkt": "geometry", **dict.fromkeys(keys[1:], keys[0])}
+    table = read_table(source, what=what, optional=(keys[0], "geometry", "lon", "lat"), aliases=aliases)
     labels = resolve_labels(net, element, _keys(table, keys), what=what)
     if "geometry" in table:
         shapes = _listed_shapes(table, labels, element)
@@ -107,8 +145,8 @@ def read_element_shapes(
 
 
 def _keys(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    if "key" in table:
-        return table["key"]
+    if keys[0] in table:
+        return table[keys[0]]
     # The order of a file's rows says nothing about which element each one is.
     if len(table.attrs["origin"].row_numbers) or len(keys) == 1:
         raise InputError(

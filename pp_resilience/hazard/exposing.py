@@ -73,8 +73,8 @@ def expose(
     step_minutes: by default the time step follows the storm's speed and size.
     resolution_km: how far apart the wind is computed; by default at every tower, and 2 km for ensembles.
 
-    Columns `fragility`, `span_m`, `design_wind_m_per_s`, `terrain`, `wind_factor` and `hardened` of `net.line`
-    apply to single lines. Cables and lines out of service do not fail.
+    Columns `fragility`, `span_m`, `design_wind_m_per_s`, `terrain`, `wind_factor` and `hardened` of
+    `net.line` apply to single lines. Cables and lines out of service do not fail.
     """
     is_single = isinstance(track, Track)
     storms = (

@@ -34,7 +34,7 @@ class Schedule:
 def schedule_storms(
     survey: Study, storms: Ensemble, start: Any, hours: int | None, executor: Executor | None
 ) -> Schedule:
-    """Choose the hours from a coarse survey. Storms that coexist share a clock; others each have their own."""
+    """Choose the hours from a coarse survey. Storms that coexist share a clock; others have their own."""
     if hours is not None:
         check_range("hours", hours, 1, MAX_HOURS, whole=True)
         hours = int(hours)

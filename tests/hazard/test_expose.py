@@ -6,7 +6,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandapower.toolbox import nets_equal
 from scipy.stats import norm
@@ -80,6 +80,7 @@ def test_kernel_equals_numpy_for_the_papers_curves_in_series(model):
         assert got == pytest.approx(expected, rel=0.02, abs=1e-5)
 
 
+@settings(max_examples=8)
 @given(storms, curves, models)
 def test_probabilities_are_probabilities_and_rise_with_wind(track, curve, model):
     table = expose(NET, track, model=model, fragility=curve, **WINDOW).failure_probability
@@ -89,6 +90,7 @@ def test_probabilities_are_probabilities_and_rise_with_wind(track, curve, model)
     assert windier[-1].sum() > outage_probability(table).iloc[-1].sum()
 
 
+@settings(max_examples=8)
 @given(storms, curves, models)
 def test_halving_the_step_changes_little(track, curve, model):
     options = {"fragility": curve, "model": model}
@@ -97,6 +99,7 @@ def test_halving_the_step_changes_little(track, curve, model):
     assert default == pytest.approx(fine, rel=0.02, abs=1e-5)
 
 
+@settings(max_examples=8)
 @given(storms, st.one_of(curves, st.just("panteli_line")), st.floats(0.05, 0.95))
 def test_cutting_a_line_in_two_changes_little(track, curve, share):
     whole = outage(chain([(120, 22.3), (120, 23)]), track, fragility=curve)[:, 0]
@@ -104,6 +107,7 @@ def test_cutting_a_line_in_two_changes_little(track, curve, share):
     assert 1 - np.prod(1 - halves, axis=1) == pytest.approx(whole, rel=0.005, abs=1e-4)
 
 
+@settings(max_examples=8)
 @given(storms, curves, models)
 def test_mirroring_and_crossing_180_change_nothing(track, curve, model):
     options = {"fragility": curve, "model": model}

@@ -89,6 +89,20 @@ def test_routes_from_rows_of_vertices_or_of_parts():
     assert line_routes(attach_geodata(chain(), lines=parts))[7] == shapely.MultiLineString(PARTS)
 
 
+def test_projected_geojson_that_names_no_system(tmp_path):
+    (tmp_path / "buses.json").write_text(BUSES.to_crs(32651).set_crs(None, allow_override=True).to_json())
+    net = attach_geodata(chain(DRAWING), buses=tmp_path / "buses.json", crs=32651)
+    assert bus_points(net).to_numpy() == pytest.approx(np.array(POINTS))
+
+
+def test_a_named_key_column_wins():
+    buses = BUSES.assign(Station=[40, 30, 20, 10])
+    assert bus_points(attach_geodata(chain(), buses=buses, bus_key="Station")).loc[40].tolist() == [
+        119.6,
+        22.6,
+    ]
+
+
 def test_the_texas_coordinates_match_its_net(shared):
     net = pp.from_json(shared / "data/grids/texas2000.json")
     expected = bus_points(net)
@@ -163,5 +177,9 @@ def test_files_across_180_read_back(tmp_path):
     assert expose(again, list(exposure.tracks)).expected_failures == pytest.approx(
         exposure.expected_failures, rel=0.01
     )
+    from_geojson = attach_geodata(
+        chain(DRAWING), buses=tmp_path / "study.geojson", lines=tmp_path / "study.geojson"
+    )
+    assert line_routes(from_geojson).tolist() == line_routes(again).tolist()
     with pytest.raises(InputError, match=".gpkg or .geojson"):
         write_gis(tmp_path / "study.kml", net)

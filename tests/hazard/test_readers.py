@@ -239,6 +239,7 @@ Time;Longitude;Latitude;Wind (kt);Pressure
         ("Dear colleague,\nthe track follows.\n", "no known track format"),
         (HURDAT2.replace("20.5N", "20.5Q"), "line 3.*not a HURDAT2 row"),
         (HURDAT2.replace("      2,", "      3,"), "line 1: the header announces 3 rows, but 2 follow"),
+        ("n/a,6,0,0,0,11.7,245.1,999,18,37,0,0,738\n0,6,0,1,0,11.8,245.1,999,18,36,0,0,727\n", "line 1"),
         (HURDAT2[:-30], "line 5.*cut short"),
     ],
 )

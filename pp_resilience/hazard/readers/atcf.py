@@ -40,8 +40,7 @@ def read_atcf(file: TextFile) -> list[Storm]:
     groups: dict[tuple[str, str, float | None], list[Line]] = defaultdict(list)
     names: dict[str, str] = {}
     latest: dict[str, tuple[float, str]] = {}
-    first = next(i for i, (_, text) in enumerate(file.lines) if ATCF_ROW.match(text))
-    for line in file.lines[first:]:
+    for line in file.below_title():
         number, seconds, model, name, has_position = file.parse(line, _heading, _WHAT)
         last_seconds, storm_id = latest.get(number, (-math.inf, ""))
         if abs(seconds - last_seconds) > _LONGEST_GAP_S:  # numbers start again each season
@@ -82,6 +81,8 @@ def _season(number: str, seconds: float) -> int:
 
 def _heading(text: str) -> tuple[str, float, str, str, bool]:
     fields = comma_fields(text.upper())
+    if not re.fullmatch(r"\w+", fields[4], re.ASCII):
+        raise ValueError(f"{fields[4]!r} is not the name of a model")
     name = fields[_NAME_FIELD] if len(fields) > _NAME_FIELD else ""
     # Aids that forecast only intensity, and storms that have dissipated, stand at 0N 0W.
     has_position = bool((fields[6] + fields[7]).strip("0NSEW"))

@@ -5,12 +5,14 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import dropwhile
 
 import numpy as np
 
 from pp_resilience.errors import InputError
 
 Line = tuple[int, str]
+_LEAST_NUMBERS_IN_A_ROW = 5
 _DEGREES = re.compile(r"(-?\d+\.?\d*) *([NSEW])", re.IGNORECASE)
 
 
@@ -25,8 +27,14 @@ class TextFile:
     @classmethod
     def of(cls, name: str, text: str) -> "TextFile":
         numbered = enumerate(text.split("\n"), start=1)
-        lines = [(n, line.rstrip()) for n, line in numbered if line.strip(" \t,;\x1a")[:1] not in ("", "#")]
+        lines = [
+            (n, line.rstrip()) for n, line in numbered if line.strip(" \t,;\x1a") and not _is_remark(line)
+        ]
         return cls(name, lines, text.endswith("\n"))
+
+    def below_title(self) -> list[Line]:
+        """The lines from the first that is mostly numbers, so that a damaged first row is not skipped."""
+        return list(dropwhile(lambda line: not _is_data(line[1]), self.lines))
 
     def place(self, number: int) -> str:
         return f"{self.name}, line {number}"
@@ -72,6 +80,14 @@ class TextFile:
                 raise InputError(
                     f"{self.place(number)} stops in the middle of a number: the file is cut short."
                 )
+
+
+def _is_data(text: str) -> bool:
+    return sum(any(map(str.isdigit, field)) for field in comma_fields(text)) >= _LEAST_NUMBERS_IN_A_ROW
+
+
+def _is_remark(text: str) -> bool:
+    return text.lstrip().startswith("#") and not _is_data(text)
 
 
 def comma_fields(text: str) -> list[str]:

@@ -12,6 +12,7 @@ from pp_resilience.grid.geoshapes import point_table
 from pp_resilience.hazard.readers.fixes import Storm, epoch_seconds
 from pp_resilience.hazard.units import KNOT_M_PER_S, MPH_M_PER_S, NAUTICAL_MILE_KM, measure_ratio
 from pp_resilience.inputs import locate, number_column, read_table, time_column
+from pp_resilience.inputs.header import plain_name
 
 _WINDS = {"vmax_m_per_s": 1.0, "vmax_kt": KNOT_M_PER_S, "vmax_km_per_h": 1 / 3.6, "vmax_mph": MPH_M_PER_S}
 _PRESSURES = {"pressure_hpa": 1.0}
@@ -119,6 +120,7 @@ def _rows_by_storm(table: pd.DataFrame) -> dict[tuple[str, ...], list[int]]:
         keys["id"] = ""
     elif (keys["id"] != "").any():  # a storm gets its name on the way
         keys["name"] = keys["name"].groupby(keys["id"].to_numpy()).transform("last")
+    keys["name"] = keys["name"].groupby(keys["name"].map(plain_name).to_numpy()).transform("first")
     rows: dict[tuple[str, ...], list[int]] = {}
     for row, key in enumerate(keys.itertuples(index=False, name=None)):
         rows.setdefault(key, []).append(row)

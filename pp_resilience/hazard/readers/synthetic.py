@@ -20,8 +20,7 @@ _NOMINAL_YEAR = 2000
 def read_storm_catalogue(file: TextFile) -> list[Storm]:
     """Years count from 0 and storms have no day, so each starts on the first of its month in 2000."""
     groups: dict[tuple, list[Line]] = defaultdict(list)
-    first = next(i for i, (_, text) in enumerate(file.lines) if STORM_ROW.match(text))
-    for line in file.lines[first:]:
+    for line in file.below_title():
         groups[tuple(file.parse(line, _identity, _WHAT))].append(line)
     return [
         Storm(
@@ -38,7 +37,7 @@ def read_storm_catalogue(file: TextFile) -> list[Storm]:
 
 def _identity(text: str) -> tuple[str, int, int]:
     fields = comma_fields(text)
-    float(fields[12])
+    float(fields[12])  # unused, but a row without it is cut short
     return _BASINS[int(float(fields[4]))], int(float(fields[0])), int(float(fields[2]))
 
 

@@ -209,7 +209,14 @@ def expand(
         )
         if solving.worth:
             planned = run.expose_planned(plan, storms, options, exposure)
-            run.weigh(plan, exposure, planned_probability=planned, samples=samples, seed=seed)
+            run.weigh(
+                plan,
+                exposure,
+                planned_probability=planned,
+                repair_hours=repair_hours,
+                samples=samples,
+                seed=seed,
+            )
         run.check_as_asked(plan, solving)
 
 

@@ -1,5 +1,6 @@
 """What a plan is worth: energy not served and cost, with it and without it."""
 
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import singledispatch
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, ResilienceWarning
 from ..grid import read_grid
 from ..grid.arguments import DEFAULT_VOLL, shed_price, whole_number
 from ..hazard import Exposure
@@ -144,7 +145,7 @@ def _assessed(
     storms_per_year: float,
     trial: _Trial,
 ) -> dict[str, Any]:
-    repair_hours = _given(trial.repair_hours, plan.settings["repair_hours"])
+    repair_hours = _given(trial.repair_hours, plan.settings.get("repair_hours"))
     grid, rows, served = read_grid(net, priced=False), [], {}
     price = pd.Series(shed_price(grid, plan.settings["voll"]), grid.loads.bus.tolist())
     weight = pd.Series(np.maximum(grid.loads.mw, 0), price.index)
@@ -228,7 +229,9 @@ def _modelled(plans: tuple[Plan, Plan], baseline: str, basis: str) -> dict[str, 
 
 @_compare.register
 def _storm_maintenance(plan: StormMaintenancePlan, net: Any, trial: _Trial) -> dict[str, Any]:
-    idle = _replanned(plan_storm_maintenance, net, plan, {"crews": 0}, trial)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResilienceWarning)  # that no job finds a crew
+        idle = _replanned(plan_storm_maintenance, net, plan, {"crews": 0}, trial)
     return _modelled(
         (idle, plan), "no maintenance", "The hours before the storm, and the worst attack on each side."
     )

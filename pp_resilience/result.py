@@ -47,9 +47,12 @@ class Result:
             if isinstance(value, pd.DataFrame | pd.Series)
         }
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the result's main figure, and return the matplotlib axes."""
-        return _report().plot_result(self, ax)
+    def plot(self, ax: Any = None, *, kind: str | None = None, net: Any = None) -> Any:
+        """Draw the result's main chart or another `kind`, and return the matplotlib axes.
+
+        With the `net`, lines, buses and units are shown with their names.
+        """
+        return _report().plot_result(self, ax, kind=kind, net=net)
 
     def _repr_html_(self) -> str:
         return str(_report().notebook_html(self))

@@ -1,0 +1,48 @@
+"""HTML from templates that escape every value, and a result's display in a notebook."""
+
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from ..result import Result
+from .items import Chart, Comparison, Fact, Headline, Table
+from .tables import as_text
+from .views import view_of
+from .wording import Names, amount
+
+_NOTEBOOK_ROWS = 6
+
+
+@cache
+def templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["amount"] = amount
+    return environment
+
+
+def of_type(items: list[Any], kind: type) -> list[Any]:
+    return [item for item in items if isinstance(item, kind)]
+
+
+def notebook_html(result: Result) -> str:
+    """The finding, the main figures and the head of the main table. It has no script and no image."""
+    view, names = view_of(result), Names()
+    items = list(view.items(result, names))
+    tables = [table for table in of_type(items, Table) if len(table.frame)]
+    template = templates().get_template("notebook.html")
+    return template.render(
+        title=view.title,
+        headlines=of_type(items, Headline),
+        facts=of_type(items, Fact),
+        comparisons=of_type(items, Comparison),
+        tables=[as_text(table, names, _NOTEBOOK_ROWS) for table in tables[:1]],
+        kinds=[chart.kind for chart in of_type(items, Chart)],
+        notes=result.notes,
+    )

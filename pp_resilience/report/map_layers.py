@@ -1,0 +1,165 @@
+"""What the map shows, as layers of SVG paths and symbols. Their looks are in templates/map.css."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from .items import Details, Highlight, Item, Shading
+from .map_frame import Layout, svg_path
+from .wording import Names, amount, cell, heading, printable
+
+# By role: its element, and the symbol that marks it. Lines without a symbol get a broad band.
+ROLES = {
+    "hardened": ("line", ""),
+    "built": ("line", ""),
+    "maintained": ("line", ""),
+    "opened": ("line", "ring"),
+    "split": ("bus", "diamond"),
+    "violated_bus": ("bus", "triangle"),
+    "violated_line": ("line", "square"),
+    "failed": ("line", "cross"),
+}
+_RISK_CLASSES = {0.001: "0.1 to 1%", 0.01: "1 to 10%", 0.1: "10 to 50%", 0.5: "50% or more"}
+_OWN_DETAILS = {"line": ["length_km"], "bus": ["vn_kv"], "trafo": []}
+_LARGEST_RADIUS, _SMALLEST_RADIUS = 20.0, 2.5
+_MOST_LABELS = 150
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A `path`, or else a `symbol` and a `text` that keep their size at `x` and `y`."""
+
+    path: str = ""
+    symbol: str = ""
+    text: str = ""
+    x: float = 0.0
+    y: float = 0.0
+    size: float = 1.0
+    turn_deg: float = 0.0
+    tip: str = ""
+
+
+@dataclass(frozen=True)
+class Layer:
+    look: str
+    legend: str
+    features: list[Feature]
+    group: str = ""
+    """The heading in the legend."""
+    labels: list[Feature] = field(default_factory=list)
+
+
+class GridLayers:
+    def __init__(self, net: Any, layout: Layout, items: Sequence[Item]):
+        self._net, self._shapes, self._names = net, layout.shapes, Names(net)
+        self._highlights = [item for item in items if isinstance(item, Highlight)]
+        self._shadings = [item for item in items if isinstance(item, Shading)]
+        self._tips = self._collect_tips([item for item in items if isinstance(item, Details)])
+
+    def layers(self) -> list[Layer]:
+        """From the bottom up. Bands lie under the lines, so that a chosen line still shows its risk."""
+        marked = {role: list(self._marked(role)) for role in ROLES}
+        bands = [layer for role, (_, symbol) in ROLES.items() if not symbol for layer in marked[role]]
+        symbols = [layer for role, (_, symbol) in ROLES.items() if symbol for layer in marked[role]]
+        plain, *risky = self._lines()
+        trafos = Layer("trafo", "Transformer", self._paths("trafo", self._long_trafos()), "Grid")
+        buses = Layer("bus", "Bus", self._paths("bus", self._shapes["bus"].index), "Grid")
+        layers = [*self._shedding(), *bands, plain, trafos, *risky, buses, *symbols]
+        return [layer for layer in layers if layer.features]
+
+    def _collect_tips(self, details: list[Details]) -> dict[tuple[str, Any], list[str]]:
+        tips: dict[tuple[str, Any], list[str]] = defaultdict(list)
+        for item in self._highlights:
+            for label in item.labels:
+                tips[ROLES[item.role][0], label].append(f"▸ {item.legend}")
+        for label, start, end in self._net.line[["from_bus", "to_bus"]].itertuples():
+            tips["line", label].append(
+                f"From {self._names.full('bus', start)} to {self._names.full('bus', end)}"
+            )
+        own = [Details(element, self._net[element][columns]) for element, columns in _OWN_DETAILS.items()]
+        seen = set()
+        for each in [*own, *details]:
+            for column, values in each.frame.items():
+                if (each.element, column) not in seen:
+                    seen.add((each.element, column))
+                    title = heading(column)
+                    for label, value in values.dropna().items():
+                        tips[each.element, label].append(f"{title}: {cell(value, column)}")
+        return tips
+
+    def _tip(self, element: str, label: Any) -> str:
+        idle = [] if self._net[element].in_service.at[label] else ["Out of service"]
+        return "\n".join([self._names.full(element, label), *idle, *self._tips[element, label]])
+
+    def _located(self, element: str, labels: Any) -> pd.Series:
+        shapes = self._shapes[element]
+        return shapes.loc[[label for label in labels if label in shapes.index]]
+
+    def _paths(self, element: str, labels: Any) -> list[Feature]:
+        shapes = self._located(element, labels)
+        return [Feature(svg_path(shape), tip=self._tip(element, label)) for label, shape in shapes.items()]
+
+    def _long_trafos(self) -> pd.Index:
+        shapes = self._shapes["trafo"]
+        return shapes.index[shapely.length(shapes.to_numpy()) > 0]
+
+    def _shading(self, element: str) -> Shading | None:
+        """The map has room for one by element: the last, since those nearest the storm come last."""
+        fitting = [item for item in self._shadings if item.element == element and (item.values > 0).any()]
+        return fitting[-1] if fitting else None
+
+    def _lines(self) -> Iterator[Layer]:
+        lines, shading = self._shapes["line"].index, self._shading("line")
+        risk = shading.values.reindex(lines).fillna(0) if shading else np.zeros(len(lines))
+        classes, live = (
+            np.digitize(risk, list(_RISK_CLASSES)),
+            self._net.line.in_service.loc[lines].astype(bool),
+        )
+        yield Layer("line", "Line", self._paths("line", lines[(classes == 0) & live]), "Grid")
+        yield Layer("idle", "Out of service", self._paths("line", lines[~live]), "Grid")
+        for number, legend in enumerate(_RISK_CLASSES.values(), 1):
+            features = self._paths("line", lines[(classes == number) & live])
+            yield Layer(f"risk{number}", legend, features, shading.legend if shading else "")
+
+    def _shedding(self) -> Iterator[Layer]:
+        shading = self._shading("bus")
+        if shading is None:
+            return
+        values = shading.values[shading.values > 0].sort_values(ascending=False)
+        radius = (_LARGEST_RADIUS * np.sqrt(values / values.max())).clip(lower=_SMALLEST_RADIUS)
+        features = [
+            Feature(symbol="disc", x=point.x, y=point.y, size=radius[bus], tip=self._tip("bus", bus))
+            for bus, point in self._located("bus", values.index).items()
+        ]
+        yield Layer("shed", f"By area, up to {amount(values.max())} MWh", features, shading.legend)
+
+    def _marked(self, role: str) -> Iterator[Layer]:
+        element, symbol = ROLES[role]
+        for item in (item for item in self._highlights if item.role == role):
+            shapes = self._located(element, item.labels)
+            # Off the middle, a line's symbol clears its label.
+            share = {"cross": 0.35, "square": 0.65, "ring": 0.8}.get(symbol, 0.5)
+            spots = {
+                label: shape if element == "bus" else shape.interpolate(share, normalized=True)
+                for label, shape in shapes.items()
+            }
+            if symbol:
+                features = [
+                    Feature(symbol=symbol, x=spot.x, y=spot.y, tip=self._tip(element, label))
+                    for label, spot in spots.items()
+                ]
+            else:
+                features = self._paths(element, shapes.index)
+            chosen = role == "split" or not symbol
+            labels = [
+                Feature(text=printable(self._names.label(element, label), 24), x=spot.x, y=spot.y)
+                for label, spot in list(spots.items())[: _MOST_LABELS * chosen]
+            ]
+            yield Layer(
+                role, item.legend, features, "Plan" if chosen or role == "opened" else "Findings", labels
+            )

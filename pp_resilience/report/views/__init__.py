@@ -1,0 +1,47 @@
+"""For each kind of result, a function that yields what there is to say about it, the main chart first."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import InputError
+from ..items import Item
+from ..wording import Names
+from . import ac, expansion, hardening, maintenance, plans, risk, security, worth
+
+
+@dataclass(frozen=True)
+class View:
+    title: str
+    items: Callable[[Any, Names], Iterator[Item]]
+
+
+# By class name, so that showing one result does not import every planner. The earliest leads a report.
+VIEWS = {
+    "HardeningPlan": View("Hardening plan", hardening.hardening),
+    "ExpansionPlan": View("Expansion plan", expansion.expansion),
+    "StormMaintenancePlan": View("Maintenance before a storm", maintenance.storm_maintenance),
+    "MaintenancePlan": View("Maintenance plan", maintenance.maintenance),
+    "SchedulePlan": View("Schedule", maintenance.schedule),
+    "SecureDispatch": View("Recommended dispatch", security.secure_dispatch),
+    "Dispatch": View("Dispatch", plans.dispatch),
+    "Plan": View("Plan", plans.any_plan),
+    "Worth": View("Worth of the plan", worth.worth),
+    "SecurityCheck": View("Security check", security.check),
+    "RideThrough": View("Ride-through", security.ride_through),
+    "Projection": View("Security region", security.projection),
+    "UnitRanges": View("Secure ranges", security.unit_ranges),
+    "Obstacles": View("Obstacles to security", security.obstacles),
+    "Assessment": View("Storm risk", risk.assessment),
+    "AcRepair": View("AC repair", ac.repair),
+    "AcCheck": View("AC check", ac.check),
+    "Exposure": View("Storm exposure", risk.exposure),
+    "ScenarioSet": View("Scenarios", security.scenario_set),
+}
+
+
+def view_of(result: Any) -> View:
+    for kind in type(result).__mro__:
+        if kind.__name__ in VIEWS and kind.__module__.startswith("pp_resilience."):
+            return VIEWS[kind.__name__]
+    raise InputError(f"Expected results such as an exposure or a plan, not a {type(result).__name__}.")

@@ -1,0 +1,92 @@
+"""Hardening plans."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .. import charts, timelines
+from ..items import Chart, Details, Fact, Headline, Highlight, Item, Table
+from ..wording import Names, amount, counted
+from .plans import DECISION, DECISION_ROWS, SCHEDULE, cost_and_proof, served, utilisation
+
+if TYPE_CHECKING:
+    from ...planning.hardening import HardeningPlan
+
+
+def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
+    lines, history = plan.lines.rename_axis("line"), plan.worst_history.rename_axis("line")
+    can_fail = f"the {counted(len(lines), 'line')} that can fail"
+    yield Headline(
+        DECISION,
+        f"Harden {len(plan.hardened):,} of {can_fail}, for {amount(plan.costs['hardening'])}."
+        if len(plan.hardened)
+        else f"Harden none of {can_fail}.",
+    )
+    worst = "the worst failures found" if "unproven" in plan.costs else "the worst failures"
+    yield Fact(DECISION, f"Shed in {worst}", f"{amount(plan.worst_shed_mwh)} MWh", _limits(plan))
+    yield _commitment(plan, names)
+    yield from cost_and_proof(plan, note=f"hardening, operation and {worst}")
+    yield served(plan.states, case=f"under the plan, in {worst}")
+    yield from _reserves(plan)
+    if len(history):
+        rows = [
+            timelines.Row(names.full("line", line), timelines.FAILED, range(fails, repaired))
+            for line, fails, repaired in history[["fails_hour", "repaired_hour"]].itertuples()
+        ]
+        draw = partial(timelines.gantt, rows, len(plan.commitment))
+        yield Chart(SCHEDULE, "history", worst.capitalize(), draw, rows=len(rows), wide=True)
+    yield from utilisation(plan.states, names)
+
+    chosen = lines.loc[plan.hardened].drop(columns="hardened").rename_axis("line")
+    chosen = chosen.rename(columns={"peak_probability": "highest_hourly_failure_probability"})
+    yield Table(DECISION, "Lines to harden", chosen, DECISION_ROWS)
+    yield Highlight("hardened", "Harden", plan.hardened)
+    yield Highlight("failed", f"Out in {worst}", history.index)
+    yield Details("line", lines[["hardening_cost"]])
+    yield Details("line", history[["fails_hour"]].set_axis(["fails_in_hour"], axis=1))
+
+
+def _limits(plan: HardeningPlan) -> str:
+    most = plan.settings.get("max_outages")
+    return "" if most is None else f"with the plan, and up to {counted(most, 'line')} out"
+
+
+def _commitment(plan: HardeningPlan, names: Names) -> Chart:
+    """Units that start or stop come first, then the largest."""
+    on, output = plan.commitment, plan.output_mw
+    peak = output.abs().max()
+    order = np.lexsort((-peak, on.nunique() == 1))
+    table = (100 * output.abs() / peak.where(peak > 0, 1)).where(on).iloc[:, order]
+    labels = [
+        f"{name}, {amount(mw)} MW" if mw else name
+        for name, mw in zip(names.of(table.columns), peak.iloc[order], strict=True)
+    ]
+    draw = partial(
+        timelines.heat_map, table.set_axis(labels, axis=1), "Share of its highest output (%)", "Off"
+    )
+    caption = "Commitment and output of the units, each named with its highest output"
+    return Chart(SCHEDULE, "commitment", caption, draw, rows=min(len(order), timelines.MOST_ROWS), wide=True)
+
+
+def _reserves(plan: HardeningPlan) -> Iterator[Chart]:
+    called = plan.worst_hours
+    table = pd.DataFrame(
+        {
+            "Held": plan.reserve_mw.sum(axis=1),
+            "Called up": called.reserve_up_mw,
+            "Called down": called.reserve_down_mw,
+        }
+    )
+    caption = "Spinning reserve, and what the worst failures call on"
+    yield Chart(SCHEDULE, "reserve", caption, partial(charts.hourly, table, "Reserve (MW)"))
+    regulation = pd.DataFrame(
+        {"Up": plan.regulation_up_mw.sum(axis=1), "Down": plan.regulation_down_mw.sum(axis=1)}
+    )
+    if regulation.any(axis=None):
+        draw = partial(charts.hourly, regulation, "Reserve (MW)")
+        yield Chart(SCHEDULE, "regulation", "Regulating reserve", draw)

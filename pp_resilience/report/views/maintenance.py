@@ -1,0 +1,105 @@
+"""Plans with a schedule of jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import charts, timelines
+from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table
+from ..timelines import Row
+from ..wording import Names, amount, counted
+from .plans import DECISION, DECISION_ROWS, SCHEDULE, cost_and_proof, served, utilisation
+
+if TYPE_CHECKING:
+    from ...planning.maintenance import MaintenancePlan
+    from ...planning.schedule import SchedulePlan
+    from ...planning.storm_maintenance import StormMaintenancePlan
+
+
+def maintenance(plan: MaintenancePlan, names: Names) -> Iterator[Item]:
+    over = f"expected over {counted(len(plan.scenarios), 'scenario')}"
+    yield Fact(DECISION, "Energy not served", f"{amount(plan.shed_mwh)} MWh", over)
+    yield Fact(DECISION, "Renewable energy curtailed", f"{amount(plan.curtailed_mwh)} MWh", over)
+    yield from schedule(plan, names)
+    if len(plan.scenarios) > 1:
+        yield Table(Section.COST, "Scenarios", plan.scenarios)
+    if plan.curtailed_mwh > 0:
+        curtailed = plan.curtailment_mw.sum(axis=1)
+        expected = (curtailed * plan.states.weight).groupby("hour").sum()
+        table = pd.DataFrame({"Expected": expected, "Highest": curtailed.groupby("hour").max()})
+        draw = partial(charts.hourly, table, "Curtailed (MW)")
+        yield Chart(SCHEDULE, "curtailment", "Renewable power curtailed", draw)
+
+
+def storm_maintenance(plan: StormMaintenancePlan, names: Names) -> Iterator[Item]:
+    shed = plan.states.total_shed_mw
+    in_storm = shed[shed.index.get_level_values("hour") >= plan.storm_start_hour].sum()
+    attack = f"{counted(len(plan.worst_attack), 'line')} out"
+    yield Fact(DECISION, "Shed in the worst storm found", f"{amount(in_storm)} MWh", attack)
+    yield Fact(DECISION, "Cost of that storm", amount(plan.storm_cost), "part of the total cost")
+    yield from schedule(plan, names, plan.storm_start_hour)
+    yield Table(
+        Section.COST, "Sets of lines that the storm could take out", plan.attacks.reset_index(drop=True)
+    )
+    yield Highlight("failed", "Out in the worst storm", plan.worst_attack)
+
+
+def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = None) -> Iterator[Item]:
+    jobs = plan.schedule.sort_values(["done", "start"], ascending=[False, True], kind="stable")
+    done, states = jobs[jobs.done], plan.states
+    yield Headline(DECISION, _decision(plan, done, storm_start_hour))
+    rows = _rows(plan, jobs, names, storm_start_hour)
+    hours = states.index.get_level_values("hour")
+    draw = partial(timelines.gantt, rows, hours.max() + 1, storm_start_hour=storm_start_hour)
+    several = hours.has_duplicates
+    caption = "Jobs and switching" + ", in any scenario" * several
+    yield Chart(SCHEDULE, "gantt", caption, draw, rows=min(len(rows), timelines.MOST_ROWS), wide=True)
+    yield from cost_and_proof(plan)
+    yield served(states, case="in each hour's worst scenario" if several else "")
+    yield from utilisation(states, names)
+
+    times = {name: jobs[column].astype(object).where(jobs.done) for name, column in _TIMES.items()}
+    table = jobs[["line", "done"]].assign(**times, hours=jobs.hours, cost=jobs.cost).rename_axis("job")
+    yield Table(DECISION, "Jobs", table, DECISION_ROWS)
+    yield Table(SCHEDULE, "Bus splits", plan.splits)
+    yield Highlight("maintained", "Maintain", done.line.unique())
+    yield Highlight("opened", "Opened at times", states.lines_opened.columns[states.lines_opened.any()])
+    yield Highlight("split", "Bus split at times", plan.splits.bus.unique())
+    spans = pd.Series([f"{job.start} to {job.end}" for job in done.itertuples()], done.line, dtype=object)
+    yield Details("line", spans.groupby(level=0).agg(", ".join).to_frame("work_in_hours"))
+    yield Details("bus", plan.splits.groupby("bus").hour.nunique().to_frame("hours_split"))
+
+
+_TIMES = {"first_hour": "start", "last_hour": "end"}
+
+
+def _decision(plan: SchedulePlan, done: pd.DataFrame, storm_start_hour: int | None) -> str:
+    jobs, before = counted(len(plan.schedule), "job"), " before the storm" * (storm_start_hour is not None)
+    if done.empty:
+        return f"Do none of the {jobs}{before}." if len(plan.schedule) else "There are no jobs to do."
+    which = f"the {jobs}" if len(done) == len(plan.schedule) else f"{len(done)} of the {jobs}"
+    splits = f", and split {counted(plan.splits.bus.nunique(), 'bus')} at times" * (len(plan.splits) > 0)
+    return f"Do {which}{before}, in hours {done.start.min()} to {done.end.max()}{splits}."
+
+
+def _rows(plan: SchedulePlan, jobs: pd.DataFrame, names: Names, storm_start_hour: int | None) -> list[Row]:
+    rows = [
+        Row(
+            f"job {job.Index}: {names.full('line', job.line)}",
+            timelines.WORK,
+            range(job.start, job.end + 1) if job.done else (),
+            f"hours {job.start} to {job.end}" if job.done else "not done",
+        )
+        for job in jobs.itertuples()
+    ]
+    rows += [Row(names.full("bus", bus), timelines.SPLIT, at.hour) for bus, at in plan.splits.groupby("bus")]
+    marks = {timelines.OPENED: plan.states.lines_opened.groupby("hour").any()}
+    if storm_start_hour is not None:
+        marks[timelines.FAILED] = plan.states.lines_out.groupby("hour").any().loc[storm_start_hour:]
+    for kind, table in marks.items():
+        rows += [Row(names.full("line", line), kind, at.index[at]) for line, at in table.items() if at.any()]
+    return rows

@@ -1,0 +1,103 @@
+"""Exposures and assessments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import charts, timelines
+from ..items import Chart, Details, Fact, Headline, Item, Section, Shading, Table
+from ..wording import Names, amount, counted, percent
+
+if TYPE_CHECKING:
+    from ...hazard import Exposure
+    from ...operation.assessment import Assessment
+
+RISK = Section.RISK
+_LINES_BY_HOUR = 20
+
+
+def storm_name(result: Exposure) -> str:
+    if result.track:
+        return result.track.label
+    return counted(len(result.tracks), "storm") if result.tracks else "Wind table"
+
+
+def exposure(result: Exposure, names: Names) -> Iterator[Item]:
+    lines = result.tables()["lines"].rename(columns={"total_failure_probability": "failure_probability"})
+    total, hours = lines.failure_probability, len(result.failure_probability)
+    yield Headline(
+        RISK,
+        f"{storm_name(result)}: {amount(total.sum())} of {counted(len(total), 'line')} are expected to fail "
+        f"in {hours} h.",
+    )
+    dated = result.start is not None and len(set(result.member_starts)) <= 1
+    period = f"from {result.start:%Y-%m-%d %H:%M} UTC, which is hour 0" if dated else "in one storm"
+    yield Fact(RISK, "Lines expected to fail", amount(total.sum()), period)
+    peak = "1-minute mean" + ", averaged over the storms" * (len(result.tracks) > 1)
+    yield Fact(RISK, "Highest wind on a line", f"{amount(result.peak_wind_m_per_s.max())} m/s", peak)
+
+    worst = charts.largest(total)
+    draw = partial(charts.bars, worst.set_axis(names.of(worst.index, "line")), "", text=percent)
+    yield Chart(RISK, "lines", "Lines most likely to fail", draw)
+    failed = result.outage_probability()
+    draw = partial(charts.hourly, failed.sum(axis=1).to_frame(), "Lines")
+    yield Chart(RISK, "failures", "Lines expected to have failed, by hour", draw)
+    shown = total[total > 0].nlargest(_LINES_BY_HOUR).index
+    by_hour = 100 * failed.diff().fillna(failed)[shown].set_axis(names.of(shown, "line"), axis=1)
+    draw = partial(timelines.heat_map, by_hour, "Fails in this hour (%)", "", top=by_hour.max().max())
+    yield Chart(RISK, "timing", "When the lines most at risk fail", draw, rows=len(shown), wide=True)
+
+    at_risk = lines[total > 0].sort_values("failure_probability", ascending=False)
+    yield Table(RISK, "Lines at risk", at_risk.rename_axis("line"))
+    yield Shading("line", "Chance of failing", total)
+    yield Details("line", lines)
+
+
+def assessment(result: Assessment, names: Names) -> Iterator[Item]:
+    energy, chance = amount(result.energy_not_served_mwh), percent(result.loss_of_load_probability)
+    yield Headline(
+        RISK,
+        f"A storm leaves {energy} MWh unserved on average, and the chance that any load is lost is {chance}."
+        if result.loss_of_load_probability
+        else f"No load is lost in any of {counted(result.samples, 'sampled storm')}.",
+    )
+    yield from _assessment_facts(result)
+
+    draw = partial(charts.served_share, result.hours[["served_share"]])
+    yield Chart(Section.SERVED, "served", "Load served on the grid as assessed, mean over the samples", draw)
+    marks = {"Mean": result.energy_not_served_mwh, _tail(result): result.cvar_mwh}
+    draw = partial(charts.exceedance, result.sample_energy_not_served_mwh, marks)
+    yield Chart(RISK, "exceedance", "How bad a storm can be", draw)
+    blamed = charts.largest(result.lines.share)
+    draw = partial(charts.bars, blamed.set_axis(names.of(blamed.index, "line")), "", text=percent)
+    yield Chart(RISK, "lines", "Lines by their share of the loss", draw)
+
+    lines, buses = result.lines.rename_axis("line"), result.buses
+    yield Table(RISK, "Lines most to blame", lines[lines.energy_not_served_mwh > 0])
+    yield Table(RISK, "Buses that lose most", buses[buses.energy_not_served_mwh > 0])
+    yield Shading("line", "Fails in the samples", lines.failure_frequency)
+    yield Shading("bus", "Expected energy not served, as assessed", buses.energy_not_served_mwh)
+    blame = pd.DataFrame({"share_of_the_loss": lines.share, "avoidable_mwh": lines.avoidable_mwh})
+    yield Details("line", blame[lines.share > 0])
+    yield Details("bus", buses)
+
+
+def _tail(result: Assessment) -> str:
+    return f"Mean of the worst {percent(1 - result.cvar_level)}"
+
+
+def _assessment_facts(result: Assessment) -> Iterator[Fact]:
+    error = f"standard error {amount(result.standard_error_mwh)}, {counted(result.samples, 'sample')}"
+    yield Fact(RISK, "Energy not served", f"{amount(result.energy_not_served_mwh)} MWh", error)
+    yield Fact(RISK, "Chance of losing load", percent(result.loss_of_load_probability), "at any hour")
+    yield Fact(RISK, _tail(result), f"{amount(result.cvar_mwh)} MWh", "tail risk (CVaR)")
+    if result.yearly_energy_not_served_mwh is not None:
+        rate = f"at {result.storms_per_year:.3g} storms a year"
+        yield Fact(RISK, "Each year", f"{amount(result.yearly_energy_not_served_mwh)} MWh", rate)
+    if result.intact_energy_not_served_mwh:
+        intact = f"{amount(result.intact_energy_not_served_mwh)} MWh"
+        yield Fact(RISK, "Shed with no line out", intact, "part of the energy not served")

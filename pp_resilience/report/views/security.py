@@ -1,0 +1,143 @@
+"""The answers of a security region."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .. import charts, regions
+from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table, Text
+from ..style import say
+from ..timelines import MOST_ROWS
+from ..wording import Names, amount, counted
+from .plans import DECISION, DECISION_ROWS, cost_and_proof, served
+
+if TYPE_CHECKING:
+    from ...planning.security import results
+
+REGION = Section.REGION
+_MOVED_MW = 1e-3
+
+
+def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item]:
+    table = pd.DataFrame({"today_mw": plan.today_mw, "recommended_mw": plan.dispatch_mw})
+    table["change_mw"] = table.recommended_mw - table.today_mw
+    table = table.sort_values("change_mw", key=abs, ascending=False, kind="stable")
+    moved = table[table.change_mw.abs() > _MOVED_MW]
+    action = f"Move {counted(len(moved), 'unit')}" if len(moved) else "Keep today's dispatch"
+    scenarios = counted(len(plan.by_scenario), "scenario")
+    yield Headline(
+        DECISION,
+        f"{action}: this is the {plan.goal} dispatch that rides out the {scenarios}."
+        if plan.secure
+        else f"No dispatch was found that rides out the {scenarios}. {action} to shed least.",
+    )
+    shown = table.head(charts.MOST_BARS).iloc[:, :2].set_axis(["Today", "Recommended"], axis=1)
+    draw = partial(charts.paired_bars, shown.set_axis(names.of(shown.index)), "Output in hour 0 (MW)")
+    yield Chart(Section.SCHEDULE, "dispatch", "The units that move most", draw, rows=2 * len(shown))
+    yield Table(DECISION, "Changes in hour 0", moved.rename_axis(["element", "index"]), DECISION_ROWS)
+    yield from ride_through(plan, names, "the recommended dispatch")
+    yield Fact(
+        DECISION, "Energy cost in hour 0", amount(plan.energy_cost), f"{amount(plan.moved_mw)} MW moved"
+    )
+    proof = cost_and_proof(plan, "Objective")
+    yield from (item for item in proof if isinstance(item, Fact) and item.label != "Objective")
+
+
+def check(result: results.SecurityCheck, names: Names) -> Iterator[Item]:
+    place, scenarios = "inside" if result.secure else "outside", counted(len(result.by_scenario), "scenario")
+    yield Headline(REGION, f"The dispatch that was checked is {place} the security region of {scenarios}.")
+    yield from ride_through(result, names, "the dispatch that was checked")
+    yield Table(REGION, "Limits that the dispatch itself breaks", result.breaches.reset_index(drop=True))
+
+
+def ride_through(result: results.RideThrough, names: Names, subject: str = "the dispatch") -> Iterator[Item]:
+    worst, scenarios = result.worst_scenario, result.by_scenario.rename_axis("scenario")
+    note = f"sheds {amount(result.worst_shed_mwh)} MWh at worst, with {result.recourse.replace('_', '-')} recourse"
+    yield Fact(
+        DECISION, subject.capitalize(), "Secure" if result.secure else "Not secure", note, result.secure
+    )
+    rows = result.state_row.loc[worst].to_numpy()
+    yield served(result.states, rows, f"from {subject}, in its worst scenario")
+    shedding = charts.largest(scenarios.shed_mwh).rename(lambda name: f"scenario {name}")
+    if len(shedding):
+        draw = partial(charts.bars, shedding, "Shed (MWh)")
+        yield Chart(REGION, "scenarios", f"Scenarios that shed most from {subject}", draw)
+    yield Text(REGION, result.explanation, f"How {subject} fares")
+    failing = scenarios[(scenarios.shed_mwh > 0) | (scenarios.surplus_mwh > 0)].dropna(axis=1, how="all")
+    yield Table(
+        REGION,
+        f"Scenarios not ridden out from {subject}",
+        failing.nlargest(len(failing), "shed_mwh") if len(failing) else failing,
+    )
+    yield Table(
+        REGION, f"Limits reached in scenario {worst}, from {subject}", result.binding.reset_index(drop=True)
+    )
+    yield Table(REGION, f"Islands, from {subject}", result.islands.reset_index(drop=True))
+
+    out = result.states.lines_out.iloc[rows].any()
+    yield Highlight("failed", f"Out in the worst scenario for {subject}", out.index[out])
+    shed = result.shed_by_bus_mw
+    by_bus = shed[shed.index.get_level_values("scenario") == worst].sum()
+    yield Shading("bus", f"Shed in the worst scenario for {subject}", by_bus)
+    yield Details("bus", by_bus[by_bus > 0].to_frame(f"shed from {subject}_mwh"))
+
+
+def projection(result: results.Projection, names: Names) -> Iterator[Item]:
+    if result.obstacles is not None:
+        yield from obstacles(result.obstacles, names)
+        return
+    labels, corners = (result.x_label, result.y_label), result.vertices
+    spans = [
+        f"from {amount(corners[axis].min())} to {amount(corners[axis].max())} MW" for axis in ("x_mw", "y_mw")
+    ]
+    yield Headline(REGION, f"Secure dispatches have {labels[0]} {spans[0]}, and {labels[1]} {spans[1]}.")
+    caption = "Secure outputs, with the other units placed to suit"
+    yield Chart(
+        REGION, "region", caption, partial(regions.polygon, corners, result.today_mw, labels), rows=16
+    )
+    table = corners[["x_mw", "y_mw"]].set_axis([f"{label} (MW)" for label in labels], axis=1)
+    yield Table(REGION, "Corners of the region", table.reset_index(drop=True))
+
+
+def unit_ranges(result: results.UnitRanges, names: Names) -> Iterator[Item]:
+    if result.obstacles is not None:
+        yield from obstacles(result.obstacles, names)
+        return
+    table = result.table
+    beyond = (table.secure_min_mw - table.today_mw).clip(lower=table.today_mw - table.secure_max_mw)
+    outside = (beyond > _MOVED_MW).sum()
+    yield Headline(REGION, f"Units outside their secure range today: {outside} of {len(table)}.")
+    table = table.loc[beyond.clip(lower=0).sort_values(ascending=False, kind="stable").index]
+    shown = table.head(MOST_ROWS)
+    draw = partial(regions.ranges, shown.set_axis(names.of(shown.index)))
+    yield Chart(
+        REGION, "ranges", "Secure range of each unit, with the others placed to suit", draw, len(shown)
+    )
+    yield Table(REGION, "Secure ranges", table)
+
+
+def obstacles(result: results.Obstacles, names: Names) -> Iterator[Item]:  # noqa: ARG001
+    verdict, *causes = result.summary().splitlines()
+    yield Headline(REGION, "No dispatch is secure: the region is empty." if result.empty else verdict)
+    yield Text(REGION, causes, "Why the region is empty")
+    counts = pd.Series({"Each on its own": len(result.alone), "Only together": len(result.together)})
+    draw = (
+        partial(charts.bars, counts, "Scenarios") if counts.any() else partial(say, sentence=result.summary())
+    )
+    yield Chart(REGION, "obstacles", "Scenarios that empty the region", draw)
+
+
+def scenario_set(result: results.ScenarioSet, names: Names) -> Iterator[Item]:
+    yield Headline(REGION, result.summary())
+    hit = Counter(line for hours in result.lines_out.values() for line in set().union(*hours))
+    counts = pd.Series(hit, dtype=int)
+    most = charts.largest(counts)
+    draw = partial(charts.bars, most.set_axis(names.of(most.index, "line")), "Scenarios")
+    yield Chart(REGION, "lines", "Lines that are out in most scenarios", draw)
+    yield Table(REGION, "Scenarios", result.table.dropna(axis=1, how="all").rename_axis("scenario"))
+    yield Details("line", counts.to_frame("out_in_scenarios"))

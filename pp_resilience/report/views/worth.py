@@ -1,0 +1,55 @@
+"""A plan's worth: the same figures without it and with it."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import charts
+from ..items import Chart, Comparison, Headline, Item, Section, Text
+from ..wording import Names, amount, percent
+
+DECISION = Section.DECISION
+_FIGURES = {"energy_not_served_mwh": "Energy not served (MWh)", "cost": "Cost"}
+_CASES = {"without": "Without the plan", "with": "With the plan"}
+
+
+def worth(result: Any, names: Names) -> Iterator[Item]:  # noqa: ARG001
+    table = result.table.loc[list(_CASES)].astype(float).dropna(axis=1, how="all")
+    errors = tuple(table.get("standard_error_mwh", (0.0, 0.0)))
+    yield Headline(DECISION, _finding(table, errors))
+    if result.served_share is not None:
+        shares = result.served_share[["with", "without"]].rename(columns=_CASES)
+        draw = partial(charts.served_share, shares)
+        yield Chart(Section.SERVED, "served", "Load served with and without the plan", draw)
+    for column in table.columns.intersection(list(_FIGURES)):
+        label, values = _FIGURES[column], table[column]
+        yield Comparison(DECISION, label, tuple(values), errors if column != "cost" else (0.0, 0.0))
+        draw = partial(charts.bars, values.rename(_CASES), "")
+        yield Chart(None, column.removesuffix("_mwh"), label, draw)
+    yield Text(DECISION, [f"Without the plan means {result.baseline.rstrip('.')}. {result.basis}"])
+
+
+def _finding(table: pd.DataFrame, errors: tuple[float, ...]) -> str:
+    changes = []
+    if "energy_not_served_mwh" in table:
+        without, with_plan = table.energy_not_served_mwh
+        # The errors of the two means, taken as independent. With shared samples that is cautious.
+        unclear = 0 < abs(without - with_plan) < 2 * np.hypot(*errors)
+        doubt = ", though that is within the sampling error" * bool(unclear)
+        changes.append(_change("energy not served", without, with_plan, " MWh") + doubt)
+    if "cost" in table:
+        changes.append(_change("cost", table.cost["without"], table.cost["with"], ""))
+    return f"With the plan, {', and '.join(changes)}." if changes else "The plan's worth was not measured."
+
+
+def _change(name: str, without: float, with_plan: float, unit: str) -> str:
+    if not np.isfinite(without - with_plan):
+        return f"{name} cannot be compared"
+    if np.isclose(without, with_plan, rtol=1e-9, atol=1e-6):
+        return f"{name} stays at {amount(with_plan)}{unit}"
+    step = abs(with_plan - without)
+    share = f" ({percent(step / without)})" if without > 0 else ""
+    return f"{name} {'falls' if with_plan < without else 'rises'} by {amount(step)}{unit}{share}"

@@ -2,49 +2,34 @@
 
 import os
 import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 
+from benchmarks.common import data, harvey, peer_python, texas, timed
 from pp_resilience.grid.geosphere import destination, lon_lat, unit_vectors
-from pp_resilience.hazard import Track, batts_ensemble, expose, peak_wind, read_track, read_tracks
+from pp_resilience.hazard import Track, batts_ensemble, expose, peak_wind, read_tracks
 from pp_resilience.hazard.motion import motion_of
 from pp_resilience.hazard.units import KNOT_M_PER_S, NAUTICAL_MILE_KM, OUTER_PRESSURE_HPA
 from pp_resilience.hazard.wind import MODELS, WindModel, peak_of
 
 CLIMADA = "climada==6.1.0"
-CLIMADA_HOME = Path(__file__).resolve().parents[1] / ".venv-climada"
 CLIMADA_THRESHOLD_M_PER_S = 17.5
-HARVEY = "harvey2017-bdeck_stormevents.dat"
 TRACKS_WITH_RADII = (
     *("AL152017_MARIA_68.txt", "CP012006_IOKE_83.txt", "bal062018.dat", "bwp162016.dat", "bwp262018.dat"),
-    *(HARVEY, "ibtracs.ACTIVE.2025-02.v04r01.csv"),
+    *("harvey2017-bdeck_stormevents.dat", "ibtracs.ACTIVE.2025-02.v04r01.csv"),
 )
 
 
-def _data(*parts: str) -> Path:
-    return Path(os.environ["PP_RESILIENCE_SHARED"], "data", *parts)
-
-
-def _climada_python() -> str:
-    """CLIMADA's interpreter, installed on first use without GDAL, which its wind fields do not need."""
-    python = str(CLIMADA_HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
-    complete = CLIMADA_HOME / "complete"
-    if not complete.exists():
-        install = [python, "-m", "pip", "install", "--quiet"]
-        subprocess.run([sys.executable, "-m", "venv", CLIMADA_HOME], check=True)
-        subprocess.run([*install, "--no-deps", CLIMADA], check=True)
-        listing = "from importlib.metadata import requires; print(*requires('climada'), sep='\\n')"
-        needs = subprocess.check_output([python, "-c", listing], text=True).splitlines()
-        needs = [need for need in needs if "extra ==" not in need and need.lower() != "gdal"]
-        subprocess.run([*install, "--no-compile", "--no-warn-conflicts", *needs, "pandas<3"], check=True)
-        complete.touch()
-    return python
+def _install_climada(python: str, install: list[str]) -> None:
+    """Without GDAL, which its wind fields do not need."""
+    subprocess.run([*install, "--no-deps", CLIMADA], check=True)
+    listing = "from importlib.metadata import requires; print(*requires('climada'), sep='\\n')"
+    needs = subprocess.check_output([python, "-c", listing], text=True).splitlines()
+    needs = [need for need in needs if "extra ==" not in need and need.lower() != "gdal"]
+    subprocess.run([*install, "--no-compile", "--no-warn-conflicts", *needs, "pandas<3"], check=True)
 
 
 def _hourly(track: Track, first: str, steps: int) -> Track:
@@ -72,23 +57,22 @@ def _climada_peak_wind(track: Track, lon: np.ndarray, lat: np.ndarray) -> tuple[
         # CLIMADA makes data folders in the home directory when it is imported.
         environment = {**os.environ, "HOME": folder, "USERPROFILE": folder}
         peer = Path(__file__).with_name("climada_peer.py")
-        subprocess.run([_climada_python(), peer, source, target], check=True, env=environment, cwd=folder)
+        python = peer_python("climada", _install_climada)
+        subprocess.run([python, peer, source, target], check=True, env=environment, cwd=folder)
         with np.load(target) as answer:
             return answer["wind"], float(answer["seconds"])
 
 
 def holland_against_climada(quick: bool = False) -> list[dict]:
     """Harvey's peak winds at 100,000 points over the Texas coast, for 200 hourly steps."""
-    track = _hourly(read_track(_data("storms", HARVEY)), "2017-08-23 12:00", 200)
+    track = _hourly(harvey(), "2017-08-23 12:00", 200)
     columns, rows = (40, 25) if quick else (400, 250)
     lon, lat = (
         axis.ravel() for axis in np.meshgrid(np.linspace(-100, -93, columns), np.linspace(26, 31, rows))
     )
     baseline, baseline_seconds = _climada_peak_wind(track, lon, lat)
     peak_wind(track, lon[:10], lat[:10], "holland")
-    started = time.perf_counter()
-    wind = peak_wind(track, lon, lat, "holland", step_minutes=60)
-    seconds = time.perf_counter() - started
+    wind, seconds = timed(peak_wind, track, lon, lat, "holland", step_minutes=60)
     # CLIMADA reports nothing below its threshold.
     both = (baseline > 0) & (wind > CLIMADA_THRESHOLD_M_PER_S)
     difference = (wind - baseline)[both]
@@ -149,7 +133,7 @@ def _radius_errors(track: Track, model: str) -> list[tuple[int, float, float]]:
 def wind_radii(quick: bool = False) -> list[dict]:
     """Bias and error of both wind models at the 34, 50 and 64 kt radii that the agencies report."""
     tracks = [
-        t for name in TRACKS_WITH_RADII[: 1 if quick else None] for t in read_tracks(_data("storms", name))
+        t for name in TRACKS_WITH_RADII[: 1 if quick else None] for t in read_tracks(data("storms", name))
     ]
     rows = []
     for model in MODELS:
@@ -173,8 +157,7 @@ def wind_radii(quick: bool = False) -> list[dict]:
 def expose_texas(quick: bool = False) -> list[dict]:
     """Harvey, and an ensemble of parametric storms, on the synthetic Texas grid."""
     name = "texas123" if quick else "texas2000"
-    net = pp.from_json(_data("grids", f"{name}.json"))
-    harvey = read_track(_data("storms", "AL092017_HARVEY_74.txt"))
+    net = texas(name)
     sampled = batts_ensemble(
         lon=-95.0,
         lat=29.0,
@@ -187,15 +170,14 @@ def expose_texas(quick: bool = False) -> list[dict]:
         hours=24,
         members=5 if quick else 200,
     )
-    expose(net, harvey, resolution_km=100)  # compiles the kernels
+    expose(net, harvey(), resolution_km=100)  # compiles the kernels
     rows = []
-    for case, storms in (("Harvey", harvey), (f"{len(sampled)} sampled storms", sampled)):
-        started = time.perf_counter()
-        exposure = expose(net, storms)
+    for case, storms in (("Harvey", harvey()), (f"{len(sampled)} sampled storms", sampled)):
+        exposure, seconds = timed(expose, net, storms)
         rows.append(
             {
                 "case": f"{name}, {case}",
-                "seconds": time.perf_counter() - started,
+                "seconds": seconds,
                 "towers": round(exposure.towers.sum()),
                 "hours": len(exposure.failure_probability),
                 "expected_failures": exposure.expected_failures,

@@ -1,10 +1,11 @@
 """Where a net's buses and lines are, in WGS84 longitude and latitude."""
 
+from __future__ import annotations
+
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError
 from pp_resilience.grid.geofiles import read_element_shapes, to_degrees
@@ -19,6 +20,9 @@ from pp_resilience.grid.geoshapes import (
     stored_shapes,
 )
 from pp_resilience.grid.geosphere import arc_km, unit_vectors
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 __all__ = ["attach_geodata", "bus_points", "line_routes", "place"]
 

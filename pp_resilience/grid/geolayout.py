@@ -1,11 +1,13 @@
 """A schematic net, set down on the map."""
 
+from __future__ import annotations
+
 from copy import deepcopy
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import shapely
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError
 from pp_resilience.grid.geoshapes import (
@@ -18,6 +20,9 @@ from pp_resilience.grid.geoshapes import (
     stored_shapes,
 )
 from pp_resilience.grid.geosphere import destination
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 _PER_KM = (
     *("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"),

@@ -1,15 +1,19 @@
 """The shapes that a net holds, as they are stored and as longitude and latitude."""
 
+from __future__ import annotations
+
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import shapely
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError
 from pp_resilience.grid.geosphere import arc_km, unit_vectors, wrap_lon
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 WGS84 = "EPSG:4326"
 CRS_KEY = "geo_crs"

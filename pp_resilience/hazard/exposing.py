@@ -1,14 +1,15 @@
 """A net and a storm give failure probabilities by line and hour."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError, ResilienceWarning
 from pp_resilience.grid.fingerprint import fingerprint
@@ -35,6 +36,9 @@ from pp_resilience.hazard.window import closest_approach
 from pp_resilience.inputs import check_limit, number_column
 from pp_resilience.parallel import run_tasks
 from pp_resilience.result import Provenance
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 _SURVEY_RESOLUTION_KM = 5.0
 _ENSEMBLE_RESOLUTION_KM = 2.0

@@ -1,13 +1,14 @@
 """What the wind acts on: a net's overhead lines, each with its towers and curves."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError
 from pp_resilience.hazard.fragility import HARDENING_GAIN, Fragility, read_fragility
@@ -15,6 +16,9 @@ from pp_resilience.hazard.library import DEFAULT_CURVE, FRAGILITY_CURVES
 from pp_resilience.hazard.units import GUST_FACTORS, check_choice, check_range, measure_ratio
 from pp_resilience.inputs import number_column, resolve_labels
 from pp_resilience.inputs.origin import Origin
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 CurveSource = Fragility | str | os.PathLike[str]
 CurveChoice = CurveSource | Sequence[CurveSource] | None

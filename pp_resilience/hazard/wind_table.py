@@ -1,12 +1,13 @@
 """Failure probabilities from a wind field that was computed elsewhere."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandapower import pandapowerNet
 
 from pp_resilience.errors import InputError, ResilienceWarning
 from pp_resilience.grid.fingerprint import fingerprint
@@ -34,6 +35,9 @@ from pp_resilience.inputs import (
 )
 from pp_resilience.inputs.header import plain_name
 from pp_resilience.result import Provenance
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
 
 _MOST = {"wind_m_per_s": 150, "rain_mm_per_h": 300}
 

@@ -8,7 +8,10 @@ _HOMES = {
     "errors": ("ResilienceError", "InputError", "InfeasibleError", "SolverError", "ResilienceWarning"),
     "inputs": ("read_net",),
     "grid.geodata": ("place", "attach_geodata"),
-    "hazard": ("read_track", "read_tracks", "batts_track", "peak_wind", "expose"),
+    "hazard": (
+        *("read_track", "read_tracks", "read_ensemble", "read_catalogue", "batts_track", "batts_ensemble"),
+        *("peak_wind", "read_fragility", "expose", "expose_to_wind"),
+    ),
     "operation.dispatch": ("dispatch",),
     "operation.assessment": ("assess",),
     "planning.hardening": ("plan_hardening",),

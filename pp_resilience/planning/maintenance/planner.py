@@ -22,7 +22,7 @@ from .infeasible import explain
 from .master import count_sets
 from .plan import MaintenancePlan, plan_fields
 from .prices import Prices
-from .pricing import dispatch_somehow, search_by_pricing
+from .pricing import dispatch_and_offer, search_by_pricing
 from .study import Study, read_cases, read_scenarios
 
 METHODS = ("pricing", "extensive", "progressive_hedging")
@@ -117,7 +117,7 @@ def _search(study: Study, search: Search, method: str, executor: Executor | None
         raise InfeasibleError(explain(prices))
     search.prove(study.expected(prices.floor).sum() + jobs.cost_per_hour.min(axis=1) @ jobs.duration_h)
     search.show("pricing a first schedule")
-    dispatch_somehow(prices, jobs, starts, search, search.remaining_s + _GRACE_S)
+    dispatch_and_offer(prices, jobs, starts, search, grace_s=_GRACE_S)
     search.end_iteration()
     first_plan_s = search.elapsed_s
     if enumerable and (method == "pricing" or search.best is None) and not search.done:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,21 +22,24 @@ _BLOCK = 2048  # cases that share a tree
 _TASKS = 16  # fixed, so that the answer does not depend on the number of workers
 _FLOOR_SAMPLES = 8
 _FIRST_LPS = 8
-_MAX_BOUNDS_PER_TREE, _MAX_BOUNDS = 30_000_000, 120_000_000  # 8 bytes each
+_MAX_NODES = 50_000  # in one tree
+_MAX_BOUNDS = 120_000_000  # in all trees, at 8 bytes each
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
-@dataclass(frozen=True)
-class Request:
+@dataclass(frozen=True, kw_only=True)
+class _Request:
     """Visit these cases of a tree until the LPs are spent. With `layouts`, just try one on each."""
 
     key: tuple[Outage, int]
     tree: Tree
     cases: np.ndarray
-    tolerance: float
-    most_lps: float
-    max_size: int
-    deadline: float
+    thorough: bool = False
     layouts: list[Layout] | None = None
+    tolerance: float = 0.0
+    most_lps: float = np.inf
+    max_size: int = 0
+    deadline: float = np.inf
 
 
 class Prices:
@@ -74,50 +77,49 @@ class Prices:
         ]
         return None if any(item is None for row in found for item in row) else found  # type: ignore[return-value]
 
-    def narrow(
-        self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float, *, fully: bool = False
-    ) -> bool:
-        """Work on (hour, jobs) pairs whose bounds are further apart than the tolerance; false if there are none.
+    def narrow(self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float) -> bool:
+        """Search layouts for (hour, jobs) whose bounds differ by more than the tolerance; false if none do.
 
-        Unless `fully`, each tree gets as many LPs as it has had so far, since what they prove about other
-        hours may make these pairs unwanted.
+        Each tree gets as many LPs as it has had so far, since what they prove about other hours may make the
+        rest unwanted.
         """
-        requests = []
-        for key, cases in self._cases_by_tree(wanted).items():
-            tree = self._tree(*key)
-            cases = np.unique(cases)
-            cases = cases[tree.is_open(tolerance)[cases]]
-            # The least tried first, and among those a sample from all over rather than neighbours.
-            cases = cases[np.lexsort((cases * 0.6180339887 % 1, tree.spent[cases]))]
-            most_lps = np.inf if fully else max(_FIRST_LPS, tree.spent.sum())
-            if cases.size:
-                requests.append((key, tree, cases, tolerance, most_lps))
-        room = max(_MAX_BOUNDS - sum(tree.size * tree.lower.size for tree in self.trees.values()), 0)
-        share, deadline = room // max(len(requests), 1), time.time() + seconds
-        self._run([Request(*request, _max_size(request[1], share), deadline) for request in requests])
+        requests = self._requests(wanted, tolerance, seconds)
+        self._run([replace(r, thorough=True, most_lps=max(_FIRST_LPS, r.tree.spent.sum())) for r in requests])
         return bool(requests)
+
+    def dispatch(self, sets: list[JobSet], seconds: float) -> None:
+        """Give each scenario and hour of a schedule a dispatch, in the best of the layouts known."""
+        self._run(self._requests(enumerate(sets), 0.0, seconds))
 
     def try_layouts(self, sets: list[JobSet], layouts: list[list[Layout]]) -> None:
         """Dispatch each scenario and hour in a given layout."""
-        given: dict[Any, dict[tuple[int, Layout], None]] = {}
+        given: dict[tuple[Outage, int], list[tuple[int, Layout]]] = {}
         for (scenario, hour), case in np.ndenumerate(self.study.case_of):
             key = self.outage(sets[hour]), int(case - case % _BLOCK)
-            given.setdefault(key, {})[int(case % _BLOCK), layouts[scenario][hour]] = None
-        self._run(
-            [
-                Request(
-                    key,
-                    self._tree(*key),
-                    np.array([c for c, _ in pairs]),
-                    0,
-                    np.inf,
-                    0,
-                    np.inf,
-                    [x for _, x in pairs],
-                )
-                for key, pairs in given.items()
-            ]
-        )
+            given.setdefault(key, []).append((int(case % _BLOCK), layouts[scenario][hour]))
+        requests = []
+        for key, pairs in given.items():
+            cases, chosen = zip(*dict.fromkeys(pairs), strict=True)
+            requests.append(_Request(key=key, tree=self._tree(*key), cases=np.array(cases), layouts=list(chosen)))
+        self._run(requests)
+
+    def _requests(self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float) -> list[_Request]:
+        by_tree, requests = self._cases_by_tree(wanted), []
+        room = max(_MAX_BOUNDS - sum(tree.size * tree.lower.size for tree in self.trees.values()), 0)
+        for key, wanted_cases in by_tree.items():
+            tree = self._tree(*key)
+            cases = np.intersect1d(wanted_cases, np.flatnonzero(tree.is_open(tolerance)))
+            request = _Request(
+                key=key,
+                tree=tree,
+                # The least tried first, and among those a sample from all over rather than neighbours.
+                cases=cases[np.lexsort((cases * _GOLDEN_RATIO % 1, tree.spent[cases]))],
+                tolerance=tolerance,
+                max_size=min(tree.size + room // len(by_tree) // tree.lower.size, _MAX_NODES),
+                deadline=time.time() + seconds,
+            )
+            requests += [request] if cases.size else []
+        return requests
 
     def _cases_by_tree(self, wanted: Iterable[tuple[int, JobSet]]) -> dict[tuple[Outage, int], np.ndarray]:
         by_set: dict[JobSet, list[int]] = {}
@@ -140,7 +142,7 @@ class Prices:
             self.trees[outage, first] = Tree.planted(out, outage[1], self.floor[first : first + _BLOCK])
         return self.trees[outage, first]
 
-    def _run(self, requests: list[Request]) -> None:
+    def _run(self, requests: list[_Request]) -> None:
         batches = [requests[first::_TASKS] for first in range(min(_TASKS, len(requests)))]
         if self._spread:
             answers = run_tasks(_serve, self.study, batches, executor=self._executor)
@@ -150,11 +152,7 @@ class Prices:
             self.trees.update(trees)
 
 
-def _max_size(tree: Tree, room: int) -> int:
-    return min(tree.size + room // tree.lower.size, _MAX_BOUNDS_PER_TREE // max(tree.lower.size, 200))
-
-
-def _serve(study: Study, requests: list[Request]) -> dict[tuple[Outage, int], Tree]:
+def _serve(study: Study, requests: list[_Request]) -> dict[tuple[Outage, int], Tree]:
     by_block: dict[int, Relaxations] = {}
     for request in requests:
         tree, first = request.tree, request.key[1]
@@ -165,10 +163,10 @@ def _serve(study: Study, requests: list[Request]) -> dict[tuple[Outage, int], Tr
             if tree.spent.sum() >= enough or time.time() > request.deadline:
                 break
             visit = Visit(tree, sketches, by_block[first], case, request.tolerance, request.deadline)
-            if request.layouts is None:
-                visit.run(request.max_size, study.solver)
-            else:
+            if request.layouts is not None:
                 visit.try_layout(request.layouts[number])
+            else:
+                (visit.thorough if request.thorough else visit.quick)(request.max_size, study.solver)
     return {request.key: request.tree for request in requests}
 
 

@@ -9,7 +9,7 @@ from ..schedule import Jobs
 from ..search import Search
 from .infeasible import explain
 from .master import Master, job_sets
-from .prices import Prices
+from .prices import JobSet, Prices
 from .relaxation import Operated
 
 _LEAST_SHARE = 1e-4  # of the gap; below it, only rounding is left
@@ -29,9 +29,10 @@ def offer(prices: Prices, jobs: Jobs, starts: np.ndarray, search: Search) -> Non
         search.offer(operating + jobs.costs(starts).sum(), Candidate(starts, operated))
 
 
-def dispatch_somehow(prices: Prices, jobs: Jobs, starts: np.ndarray, search: Search, seconds: float) -> None:
-    """Give each hour of a schedule a dispatch, at about one LP each, and offer it."""
-    prices.narrow(enumerate(job_sets(jobs, starts)), np.inf, seconds, fully=True)
+def dispatch_and_offer(
+    prices: Prices, jobs: Jobs, starts: np.ndarray, search: Search, *, grace_s: float = 0.0
+) -> None:
+    prices.dispatch(job_sets(jobs, starts), search.remaining_s + grace_s)
     offer(prices, jobs, starts, search)
 
 
@@ -45,37 +46,36 @@ def hourly_tolerance(prices: Prices, jobs: Jobs, search: Search) -> float:
 def price_exactly(prices: Prices, jobs: Jobs, starts: np.ndarray, search: Search) -> None:
     """Find the best layouts for a schedule, to a tenth of the gap, and offer it."""
     pairs, tolerance = list(enumerate(job_sets(jobs, starts))), 0.1 * hourly_tolerance(prices, jobs, search)
-    while search.remaining_s and prices.narrow(pairs, tolerance, search.remaining_s, fully=True):
-        offer(prices, jobs, starts, search)
+    while search.remaining_s and prices.narrow(pairs, tolerance, search.remaining_s / 2):
+        dispatch_and_offer(prices, jobs, starts, search)
     offer(prices, jobs, starts, search)
 
 
 def search_by_pricing(prices: Prices, jobs: Jobs, search: Search, *, until_any: bool = False) -> None:
     """Search the schedules of `jobs` until the gap is closed, or with `until_any` until there is a plan."""
-    master, share, next_plan = Master(jobs, prices.study.solver), 0.7, 2 * prices.spent
-    untried = [
-        (hour, chosen) for hour, chosen in master.pairs if (prices.outage(chosen), 0) not in prices.trees
-    ]
-    prices.narrow(untried, share * hourly_tolerance(prices, jobs, search), search.remaining_s)
+    master, share = Master(jobs, prices.study.solver), 0.7
+
+    def narrow(pairs: list[tuple[int, JobSet]]) -> bool:
+        # Half of the time left is kept back, to make a plan from what is learnt.
+        return prices.narrow(pairs, share * hourly_tolerance(prices, jobs, search), search.remaining_s / 2)
+
+    narrow([(hour, chosen) for hour, chosen in master.pairs if (prices.outage(chosen), 0) not in prices.trees])
+    next_plan = 2 * prices.spent
     while not search.done and share > _LEAST_SHARE and not (until_any and search.best):
         master.update(prices)
         choice = master.relax(search.remaining_s)
         _prove(prices, search, choice.bound)
-        tolerance = share * hourly_tolerance(prices, jobs, search)
         # The relaxed model is quick, and steers the pricing. A plan is made whenever the effort has doubled.
-        if search.done or (
-            prices.spent < next_plan and prices.narrow(choice.used, tolerance, search.remaining_s)
-        ):
+        early = prices.spent < next_plan and search.remaining_s > search.elapsed_s
+        if search.done or (early and narrow(choice.used)):
             continue
         if choice.starts is None:
             slack = share * search.gap * abs(search.lower) / 5
-            choice = master.choose(search.upper, max(slack, 1e-7), search.remaining_s)
+            choice = master.choose(search.upper, max(slack, 1e-7), search.remaining_s / 2)
             _prove(prices, search, choice.bound)
         if choice.starts is not None and not search.done:
-            spent = prices.spent
-            prices.narrow(choice.used, tolerance, search.remaining_s)
-            dispatch_somehow(prices, jobs, choice.starts, search, search.remaining_s)
-            share /= 4 if prices.spent == spent else 1
+            share /= 1 if narrow(choice.used) else 4
+            dispatch_and_offer(prices, jobs, choice.starts, search)
         next_plan = 2 * prices.spent
         search.end_iteration()
 

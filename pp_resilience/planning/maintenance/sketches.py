@@ -1,5 +1,7 @@
 """Layouts that are partly decided, and how one divides into others that cover it exactly once."""
 
+from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -21,8 +23,15 @@ class Sketches:
         self.size = int(edges[-1])
         self._station = np.concatenate([at.station for at in terminals])
 
-    def unswitched(self) -> np.ndarray:
-        return np.zeros(self.size, np.int8)
+    @cached_property
+    def ladder(self) -> list["Sketches"]:
+        """The same with at most 1, 2 and so on of splits and of opened lines, up to this one."""
+        full = self.stations
+        limited = (
+            replace(full, max_splits=min(most, full.max_splits), max_switched=min(most, full.max_switched))
+            for most in range(1, max(full.max_splits, full.max_switched))
+        )
+        return [*(Sketches(stations, self.out) for stations in limited), self]
 
     def undecided(self) -> np.ndarray:
         """The sketch that covers every layout."""
@@ -34,9 +43,9 @@ class Sketches:
         return sketch
 
     def of(self, layout: Layout) -> np.ndarray:
-        stations, sketch = self.stations, self.unswitched()
+        stations, sketch = self.stations, np.zeros(self.size, np.int8)
         sketch[self.split][stations.ends.station[list(layout.ends)]] = 1
-        sketch[self.opened] = np.isin(stations.switchable, layout.opened)
+        sketch[self.opened][np.searchsorted(stations.switchable, layout.opened)] = 1
         for block, rows in ((self.ends, layout.ends), (self.units, layout.units), (self.loads, layout.loads)):
             sketch[block][list(rows)] = 1
         return sketch

@@ -44,7 +44,7 @@ class Tree:
     pool: dict[Layout, np.ndarray] = field(
         default_factory=dict
     )  # layouts that were best once, and their bounds
-    root: _Node | None = None
+    roots: list[tuple[_Node, np.ndarray]] = field(default_factory=list)  # and their bounds, by actions allowed
     size: int = 0  # nodes
 
     @staticmethod
@@ -74,22 +74,39 @@ class Visit:
         self._cutoff = float(_cutoff(tree.upper[case], tolerance))
         self._solved: dict[bytes, Relaxed] = {}
         # Each visit may take as long as all before it, so that no hard case starves the others.
-        self._most_lps = max(_FIRST_VISIT_LPS, tree.spent[case])
+        self._most_lps: float = max(_FIRST_VISIT_LPS, tree.spent[case])
 
-    def run(self, max_size: int, solver: str) -> None:
+    def quick(self, max_size: int, solver: str) -> None:
+        """Try the layouts that served other cases, and search only if none gives a dispatch."""
+        with suppress(_Spent):
+            self._try_pool()
+            self._switch_only_for_gain()
+        if np.isinf(self.tree.upper[self.case]) and self.tree.lower[self.case] < np.inf:
+            self.tolerance = self._most_lps = np.inf
+            self.thorough(max_size, solver)
+
+    def thorough(self, max_size: int, solver: str) -> None:
+        """Search with one switching action allowed, then two, and so on: the simple layouts are often enough."""
         tree = self.tree
         with suppress(_Spent):
             self._try_pool()
-            if tree.may_switch:
-                tree.root = tree.root or _Node(self.sketches.undecided())
-                try:
-                    self._search(tree.root, tree.lower, max_size)
-                except _Full:
-                    self._solve_as_mip(solver)
-                self._switch_only_for_gain()
+            if not tree.may_switch:
+                return
+            self._relax_all()
+            try:
+                for most, sketches in enumerate(self.sketches.ladder):
+                    if most == len(tree.roots):
+                        bounds = tree.lower if sketches is self.sketches else tree.lower.copy()
+                        tree.roots.append((_Node(sketches.undecided()), bounds))
+                    self._search(sketches, *tree.roots[most], max_size)
+            except _Full:
+                self._solve_as_mip(solver)
+            self._switch_only_for_gain()
 
     def try_layout(self, layout: Layout) -> None:
-        bounds = self.tree.pool.setdefault(layout, self.tree.lower.copy())
+        if layout not in self.tree.pool:
+            self.tree.pool[layout] = self.tree.lower.copy()
+        bounds = self.tree.pool[layout]
         np.maximum(bounds, self._solve(self.sketches.of(layout)).bounds, out=bounds)
 
     def _try_pool(self) -> None:
@@ -98,6 +115,11 @@ class Visit:
             if max(pool[layout][self.case], self.tree.lower[self.case]) < self._cutoff:
                 self.try_layout(layout)
 
+    def _relax_all(self) -> None:
+        lower = self.tree.lower
+        if lower[self.case] < self._cutoff:
+            np.maximum(lower, self._solve(self.sketches.undecided()).bounds, out=lower)
+
     def _switch_only_for_gain(self) -> None:
         tree, best = self.tree, self.tree.best.get(self.case)
         if best is None or best.layout == Layout() or np.isinf(self.tolerance):
@@ -105,9 +127,9 @@ class Visit:
         if tree.pool[Layout()][self.case] <= best.cost + _TIE * (1 + abs(best.cost)):
             self.try_layout(Layout())
 
-    def _search(self, node: _Node, bounds: np.ndarray, max_size: int) -> None:
+    def _search(self, sketches: Sketches, node: _Node, bounds: np.ndarray, max_size: int) -> None:
         case = self.case
-        if bounds[case] >= self._cutoff:
+        if max(bounds[case], self.tree.lower[case]) >= self._cutoff:
             return
         if node.bounds is None or (node.bounds[:, case] < self._cutoff).sum() > 2:
             relaxed = self._solve(node.sketch)
@@ -115,20 +137,20 @@ class Visit:
             if bounds[case] >= self._cutoff:
                 return
             if node.bounds is None:
-                self._grow(node, relaxed, max_size)
+                self._grow(sketches, node, relaxed, max_size)
         assert node.bounds is not None
         try:
             for child in np.argsort(node.bounds[:, case], kind="stable"):
                 if bounds[case] < self._cutoff:
-                    self._search(node.children[child], node.bounds[child], max_size)
+                    self._search(sketches, node.children[child], node.bounds[child], max_size)
         finally:
             np.maximum(bounds, node.bounds.min(axis=0, initial=np.inf), out=bounds)
 
-    def _grow(self, node: _Node, relaxed: Relaxed, max_size: int) -> None:
+    def _grow(self, sketches: Sketches, node: _Node, relaxed: Relaxed, max_size: int) -> None:
         if self.tree.size >= max_size:
             raise _Full
         assert (node.sketch == UNDECIDED).any()
-        node.children = [_Node(part) for part in self.sketches.divide(node.sketch, relaxed.torn)]
+        node.children = [_Node(part) for part in sketches.divide(node.sketch, relaxed.torn)]
         node.bounds = np.tile(relaxed.bounds, (len(node.children), 1))
         self.tree.size += len(node.children)
 
@@ -147,7 +169,8 @@ class Visit:
         tree, case, found = self.tree, self.case, relaxed.operated
         if found is not None and (found.cost < _cutoff(tree.upper[case], 0.0) or found.layout == Layout()):
             tree.best[case], tree.upper[case] = found, found.cost
-            tree.pool.setdefault(found.layout, relaxed.bounds.copy())
+            if found.layout not in tree.pool:
+                tree.pool[found.layout] = relaxed.bounds.copy()
             self._cutoff = float(_cutoff(tree.upper[case], self.tolerance))
 
     def _solve_as_mip(self, solver: str) -> None:
@@ -163,7 +186,7 @@ class Visit:
         model.minimize(cases.add_cost(model, switched.operation, case))
         gaps = {"gap": _TIE, "absolute_gap": min(self.tolerance, 1e12) / 2}
         solution = solve(model, solver=solver, time_limit_s=self.deadline - time.time(), **gaps)
-        tree.spent[case] += self._most_lps
+        tree.spent[case] += _FIRST_VISIT_LPS
         if solution.found:
             self.try_layout(switched.layout(solution))
         bound = np.inf if solution.status == "infeasible" else solution.bound

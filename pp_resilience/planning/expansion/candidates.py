@@ -1,7 +1,6 @@
 """Lines that could be built: read from a table, or copied from the corridors that exist."""
 
 import copy
-import json
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,9 +12,11 @@ from shapely.errors import ShapelyError
 from ...errors import InputError
 from ...grid import read_grid
 from ...grid.arguments import number
+from ...grid.geoshapes import stored_shapes
 from ...hazard.exposure import Exposure
 from ...inputs import TableSource, locate, number_column, read_table, resolve_labels
 
+_VOLTAGE_TOLERANCE = 0.1
 _REQUIRED = ("length_km", "x_ohm_per_km", "max_i_ka")
 _DEFAULTS = {"r_ohm_per_km": 0.0, "c_nf_per_km": 0.0, "g_us_per_km": 0.0, "df": 1.0, "parallel": 1}
 _HAZARD_NUMBERS = ("span_m", "design_wind_m_per_s", "wind_factor")
@@ -35,19 +36,19 @@ def read_candidates(net: Any, source: TableSource) -> pd.DataFrame:
     )
     for label in table.index[table.index.duplicated()][:1]:
         raise InputError(f"{locate(table)} has the index label {label!r} twice. Give each row its own.")
-    lines = _ends(net, table).join(_parameters(net, table))
+    lines = pd.concat([_ends(net, table), _parameters(net, table)], axis=1)
     for column in _HAZARD_NUMBERS:
         if column in table:
             lines[column] = number_column(table, column, default=np.nan, minimum=0)
     for column in _TEXTS:
         if column in table:
+            texts = zip(table[column], lines.get(column, [None] * len(table)), strict=True)
             lines[column] = pd.Series(
-                [None if pd.isna(v) else str(v) for v in table[column]], table.index, object
+                [usual if pd.isna(v) else str(v) for v, usual in texts], table.index, object
             )
     if "max_loading_percent" in table or "max_loading_percent" in net.line:
         lines["max_loading_percent"] = number_column(table, "max_loading_percent", default=100.0, minimum=0)
-    routes = [_route(net, table, row, lines.loc[row, ["from_bus", "to_bus"]]) for row in table.index]
-    lines["geo"] = pd.Series(routes, table.index, dtype=object)
+    lines["geo"] = _routes(net, table, lines)
     lines["cost"] = number_column(table, "cost", minimum=0)
     lines.attrs = {}
     return lines.rename_axis("candidate")
@@ -57,19 +58,19 @@ def _ends(net: Any, table: pd.DataFrame) -> pd.DataFrame:
     columns = {
         end: resolve_labels(net, "bus", table[end], what="candidates") for end in ("from_bus", "to_bus")
     }
+    in_service, kv = net.bus.in_service.to_dict(), net.bus.vn_kv.to_dict()
     for row, start, end in zip(table.index, *columns.values(), strict=True):
-        buses, place = net.bus.loc[[start, end]], locate(table, row, "to_bus")
+        fault = ""
         if start == end:
-            raise InputError(f"{place}: the line starts and ends at bus {start}. Give two buses.")
-        for bus in buses.index[~buses.in_service.astype(bool)][:1]:
-            raise InputError(
-                f"{locate(table, row)}: bus {bus} is out of service. Put it in service, or drop the row."
+            fault = f"the line starts and ends at bus {start}. Give two buses."
+        elif not (in_service[start] and in_service[end]):
+            fault = f"bus {end if in_service[start] else start} is out of service. Put it in service, or drop the row."
+        elif abs(kv[start] - kv[end]) > _VOLTAGE_TOLERANCE * kv[end]:
+            fault = (
+                f"a line cannot join {kv[start]:g} kV to {kv[end]:g} kV. Give two buses of one voltage level."
             )
-        if not np.isclose(*buses.vn_kv, rtol=0.1):
-            raise InputError(
-                f"{place}: a line cannot join {buses.vn_kv.iloc[0]:g} kV to {buses.vn_kv.iloc[1]:g} kV. "
-                "Give two buses of one voltage level."
-            )
+        if fault:
+            raise InputError(f"{locate(table, row)}, columns 'from_bus' and 'to_bus': {fault}")
     return pd.DataFrame(columns, table.index, dtype=np.int64)
 
 
@@ -98,14 +99,21 @@ def _parameters(net: Any, table: pd.DataFrame) -> pd.DataFrame:
     return values.astype({"parallel": int})
 
 
-def _route(net: Any, table: pd.DataFrame, row: Any, ends: pd.Series) -> str | None:
-    """GeoJSON of the row's own route, or else of the straight line between its buses."""
-    cell = table.at[row, "geo"] if "geo" in table else None
-    if np.ndim(cell) == 0 and pd.isna(cell) if not isinstance(cell, list | tuple) else not cell:
-        points = [json.loads(geo) if isinstance(geo, str) else None for geo in net.bus.geo.loc[ends]]
-        if not all(point and point.get("type") == "Point" for point in points):
-            return None
-        return json.dumps({"coordinates": [p["coordinates"] for p in points if p], "type": "LineString"})
+def _routes(net: Any, table: pd.DataFrame, ends: pd.DataFrame) -> pd.Series:
+    """GeoJSON of each row's own route, or else of the straight line between its buses."""
+    points, routes = stored_shapes(net, "bus").to_dict(), []
+    cells = table["geo"] if "geo" in table else [None] * len(table)
+    for row, cell, start, end in zip(table.index, cells, ends.from_bus, ends.to_bus, strict=True):
+        if not (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+            routes.append(shapely.to_geojson(_own_route(cell, locate(table, row, "geo"))))
+        elif isinstance(points[start], shapely.Point) and isinstance(points[end], shapely.Point):
+            routes.append(shapely.to_geojson(shapely.LineString([points[start], points[end]])))
+        else:
+            routes.append(None)
+    return pd.Series(routes, table.index, dtype=object)
+
+
+def _own_route(cell: Any, place: str) -> shapely.Geometry:
     try:
         if isinstance(cell, str):
             cell = shapely.from_geojson(cell) if cell.startswith("{") else shapely.from_wkt(cell)
@@ -113,10 +121,8 @@ def _route(net: Any, table: pd.DataFrame, row: Any, ends: pd.Series) -> str | No
     except (ShapelyError, TypeError, ValueError):
         shape = None
     if shape is None or shape.geom_type not in ("LineString", "MultiLineString"):
-        raise InputError(
-            f"{locate(table, row, 'geo')}: this is no route. Give a line in GeoJSON or WKT, or a list of points."
-        )
-    return str(shapely.to_geojson(shape))
+        raise InputError(f"{place}: this is no route. Give a line in GeoJSON or WKT, or a list of points.")
+    return shape
 
 
 def add_lines(net: Any, lines: pd.DataFrame) -> Any:

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...operation.worst_case.enumeration import affordable_sets
 from .ambiguity import Distribution, Prices, worst_distribution
+from .cuts import Cut
 from .network import BuiltGrid
-from .study import TOLERANCE_MW, Outages, Study, padded, total_price, unpadded
+from .study import TOLERANCE_MW, Outages, Study, padded, set_count, total_price, unpadded
 
 _COLUMNS_AT_ONCE = 150
+_MOST_SETS = 6_000_000  # what fits in memory with ease
 
 
 class Catalogue:
@@ -23,7 +26,8 @@ class Catalogue:
             Outages, float
         ] = {}  # what no switching can go below, where that has been worked out
         self.ceilings: np.ndarray | None = None  # of all sets, once they have been enumerated
-        self.taught: set[Outages] = set()  # those that the master has been given cuts for
+        self.cuts: dict[Outages, dict[str, Cut]] = {}  # those made at this design, by kind
+        self.is_complete = False  # whether it holds every set
         self._rows, self._values = padded([], self._study.max_outages), np.empty(0)
         self._unlisted: list[Outages] = []
         self.look_up([()])
@@ -32,9 +36,9 @@ class Catalogue:
         sets, study = list(sets), self._study
         if new := [out for out in dict.fromkeys(sets) if out not in self.shedding]:
             costs, opened = self.built.costs(padded(new, study.max_outages), study.max_switched)
-            self.shedding.update(zip(new, costs.tolist(), strict=True))
             if study.max_switched:
                 self.opened.update(zip(new, unpadded(opened), strict=True))
+            self.shedding.update(zip(new, costs.tolist(), strict=True))
             self._unlisted += [out for out in new if self.shedding[out] > TOLERANCE_MW]
         return np.array([self.shedding[out] for out in sets])
 
@@ -91,6 +95,15 @@ class Design:
             self._catalogues[level] = Catalogue(BuiltGrid(self.study, self.built, level))
         return self._catalogues[level]
 
+    def all_sets(self, level: int, most_work: float) -> np.ndarray | None:
+        """Every set that can occur at a demand, padded, unless sets times nodes times demands is too much."""
+        study = self.study
+        lines = np.flatnonzero(np.any([band.upper for band in self.periods if band.level == level], axis=0))
+        most = min(int(most_work / study.grid.node_count / len(study.demands_mw)), _MOST_SETS)
+        if set_count(lines.size, study.max_outages) > most:
+            return None
+        return affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, study.max_outages, most)
+
     @property
     def estimate(self) -> float:
         """The cost under the worst distributions found so far."""
@@ -112,6 +125,12 @@ class Design:
         possible = set(np.flatnonzero(band.upper).tolist())
         columns = [(), *self.worst[period].probability, *filter(possible.issuperset, sets)]
         shedding = dict(zip(columns, catalogue.look_up(columns).tolist(), strict=True))
+        worst = self.worst[period]
+        unchanged = worst.value_mw == sum(share * shedding[out] for out, share in worst.probability.items())
+        violated = catalogue.ranked(worst.prices.eased(band, allowance_mw), _COLUMNS_AT_ONCE)
+        if unchanged and not violated:
+            return
+        shedding |= {out: catalogue.shedding[out] for out in violated}
         while True:
             shedding = {out: value for out, value in shedding.items() if value > TOLERANCE_MW or not out}
             self.worst[period] = worst = worst_distribution(band, self.study.max_outages, shedding)

@@ -10,18 +10,19 @@ import numpy as np
 
 from ..search import Search
 from .ambiguity import Prices
-from .cuts import CutMaker
 from .design import Design
+from .examiner import Examiner
 from .master import Master
-from .proof import Challenge, all_sets, bound_roughly, challenge_claims, prove_by_enumeration
-from .scouting import Scout
-from .study import TOLERANCE_MW, Outages, Study
-from .switching import settle_switching
+from .proof import Challenge, challenge_claims, prove_by_enumeration
+from .rough_bound import bound_roughly
+from .study import TOLERANCE_MW, Outages, Study, set_count
 
-_SEARCH_ENDS, _PROOF_ENDS, _BOUND_ENDS = 0.7, 0.88, 0.94  # shares of the time limit
-_ROUNDS = 12
-_LEAST_GAIN = 0.002
-_LAST_BOUND_S = 20.0
+_SEARCH_ENDS, _PROOF_ENDS, _BOUND_ENDS = 0.65, 0.85, 0.92  # shares of the time limit
+_MASTER_SHARE = 1 / 8
+_ROUGH_BOUND_S, _AFTER_INTERRUPT_S = 60.0, 3.0
+_ENUMERATED_WORK = 3e9  # sets times nodes, up to which the proof looks at all sets
+_HOPELESS_SETS = 1e13  # beyond this the dualised MIP proves less than the rough bound
+_PERIODS_AT_ONCE = 4
 
 
 class Generation:
@@ -29,79 +30,96 @@ class Generation:
 
     def __init__(self, study: Study, search: Search, dual_limit: float | None, executor: Executor | None):
         self._study, self._search, self._dual_limit, self._executor = study, search, dual_limit, executor
-        self._master, self._cuts, self._scout = Master(study), CutMaker(study), Scout(study)
-        self._visited: set[bytes] = set()
+        self._master = Master(study)
+        self._examiner = Examiner(study, search, self._master)
         self.leader = Design(study, np.zeros(study.cost.size, bool) if study.given is None else study.given)
+        self._visited = {self.leader.built.tobytes()}
         self.estimates: list[float] = []
+        at_risk = max(np.count_nonzero(period.upper) for period in study.periods)
+        self._can_prove = set_count(at_risk, study.max_outages) <= _HOPELESS_SETS
 
     def run(self) -> None:
-        search = self._search
-        search.prove(0.0)
+        self._search.prove(0.0)
         try:
-            self._examine(self.leader, thorough=True)
-            while not search.proven and self._left_s(_PROOF_ENDS) > 0:
-                size, lower, upper = self._master.size, search.lower, search.upper
-                if self._left_s(_SEARCH_ENDS) > 0 and not self._is_close() and self._try_next_design():
-                    self._end_iteration()
-                    continue
-                self._prove_leader()
-                self._end_iteration()
-                if (size, lower, upper) == (self._master.size, search.lower, search.upper):
-                    break
-        finally:
-            # Offered last, because loose ceilings would rank the designs by their investment alone.
-            if not search.proven:
-                bound_roughly(
-                    self.leader, self._dual_limit, min(self._left_s(_BOUND_ENDS), self._last_bound_s())
-                )
-                search.offer(self.leader.guarantee, self.leader)
+            self._iterate()
+        except KeyboardInterrupt:
+            self._offer_leader(_AFTER_INTERRUPT_S)
+            raise
+        self._offer_leader(_ROUGH_BOUND_S)
 
-    def _last_bound_s(self) -> float:
-        return _LAST_BOUND_S
+    def _offer_leader(self, most_s: float) -> None:
+        """Only at the end, because rough ceilings would rank the designs by their investment alone."""
+        if not self._search.proven:
+            bound_roughly(self.leader, self._dual_limit, min(self._work_until(_BOUND_ENDS), most_s))
+            self._search.offer(self.leader.guarantee, self.leader)
 
-    def _end_iteration(self) -> None:
-        self.estimates.append(self.leader.estimate)
-        self._search.end_iteration()
-        self._search.show(f"lower bound {self._search.lower:,.0f}, best estimate {self.leader.estimate:,.0f}")
+    def _work_until(self, share: float) -> float:
+        """Set the deadline to a share of the time limit, and return the seconds left."""
+        self._examiner.deadline_s = self._search.time_limit_s * share
+        return self._examiner.left_s
 
-    def _left_s(self, share: float) -> float:
-        return max(self._search.time_limit_s * share - self._search.elapsed_s, 0.0)
+    def _iterate(self) -> None:
+        search, search_ends = self._search, _SEARCH_ENDS if self._can_prove else _PROOF_ENDS
+        self._work_until(search_ends)
+        self._examiner.examine(self.leader)
+        while not search.proven and self._work_until(_PROOF_ENDS):
+            before = self._knowledge()
+            if not (self._work_until(search_ends) and self._try_next_design()):
+                self._work_until(_PROOF_ENDS)
+                estimate = self.leader.estimate
+                self._examiner.examine(self.leader, thorough=True, exact=True)
+                holds = self._is_close() or self.leader.estimate <= estimate * (1 + search.gap / 20)
+                if holds and not self._can_prove:
+                    return
+                if self._can_prove and (holds or not self._work_until(search_ends)):
+                    self._prove_leader()
+            self.estimates.append(self.leader.estimate)
+            search.end_iteration()
+            search.show(f"lower bound {search.lower:,.0f}, best estimate {self.leader.estimate:,.0f}")
+            if before == self._knowledge():
+                return
+
+    def _knowledge(self) -> tuple[float, ...]:
+        """It changes with every step that brings the search forward."""
+        return (
+            self._master.size,
+            len(self._visited),
+            self._search.lower,
+            self._search.upper,
+            self.leader.estimate,
+        )
 
     def _is_close(self) -> bool:
         return self.leader.estimate - self._search.lower <= max(
             self._search.gap / 2 * self.leader.estimate, 5e-7
         )
 
-    def _allowance_mw(self, design: Design, period: int) -> float:
-        """The part of the gap that a period's proof may use up."""
-        shared = design.estimate / (self._study.weights.sum() or 1.0)
-        return 0.2 * self._search.gap * (shared + design.worst[period].value_mw)
-
     def _try_next_design(self) -> bool:
         """False if the master has nothing more to learn from its own proposal."""
-        search, size = self._search, self._master.size
         built = self._propose(relax=True)
         if built is None or built.tobytes() in self._visited:
             built = self._propose(relax=False)
         if built is None or self._is_close():
             return False
-        repeated = built.tobytes() in self._visited
+        examiner, size, repeated = self._examiner, self._master.size, built.tobytes() in self._visited
+        self._visited.add(built.tobytes())
         design = self.leader if (built == self.leader.built).all() else Design(self._study, built)
-        self._examine(design, exact=repeated)
-        if design is not self.leader and design.estimate < self.leader.estimate:
-            self._examine(design, thorough=True)
+        examiner.examine(design, exact=repeated)
         if design is not self.leader:
-            self._examine(self.leader, rounds=0)
-        if design.estimate < self.leader.estimate and self._left_s(_SEARCH_ENDS) > 0:
+            if design.estimate < self.leader.estimate:
+                examiner.examine(design, thorough=True)
+            examiner.examine(self.leader, scout=False)
+        # An estimate that the deadline has cut short is too low to be compared.
+        if design.estimate < self.leader.estimate and examiner.left_s:
             self.leader = design
             return True
-        return self._master.size > size or not repeated or self._is_close() or search.proven
+        return self._master.size > size or not repeated
 
     def _propose(self, *, relax: bool) -> np.ndarray | None:
         study, search = self._study, self._search
         if self._is_close():
             return None
-        time_limit_s = min(self._left_s(_SEARCH_ENDS), search.time_limit_s / 6)
+        time_limit_s = min(self._examiner.left_s, search.time_limit_s * _MASTER_SHARE)
         proposal = self._master.solve(
             gap=search.gap / 4, time_limit_s=time_limit_s, relax=relax, hint=self.leader.built
         )
@@ -114,128 +132,51 @@ class Generation:
             built[candidate] = proposal.built[candidate] >= 0.5 and affordable
         return built
 
-    def _examine(
-        self,
-        design: Design,
-        *,
-        thorough: bool = False,
-        exact: bool = False,
-        rounds: int = _ROUNDS,
-        until: float = _SEARCH_ENDS,
-    ) -> None:
-        """Find the design's worst distributions, and teach them to the master."""
-        self._visited.add(design.built.tobytes())
-        count = len(design.periods)
-        # No one design may take more than a part of the time, nor any period more than its share of that.
-        time_s = min(self._left_s(until), self._search.time_limit_s / 8)
-        for period in range(count):
-            if self._left_s(until) == 0:
-                return
-            ends_s = self._search.elapsed_s + time_s / count
-            earlier = design.worst[period - 1].probability
-            self._update(design, period, [*self._master.sets[period], *earlier], exact)
-            for _ in range(rounds):
-                before = design.worst[period].value_mw
-                self._scout.explore(design, period, self._claim(design, period), thorough=thorough)
-                if not design.catalogue(period).ranked(self._claim(design, period), 1):
-                    break
-                self._update(design, period, [], exact)
-                stalled = not thorough and design.worst[period].value_mw <= before * (1 + _LEAST_GAIN)
-                if stalled or self._search.elapsed_s > ends_s:
-                    break
-            for out in design.worst[period].probability:
-                if self._left_s(_BOUND_ENDS) > 0:
-                    self._teach(design, period, out)
-
-    def _claim(self, design: Design, period: int) -> Prices:
-        return design.worst[period].prices.eased(design.periods[period], self._allowance_mw(design, period))
-
-    def _update(self, design: Design, period: int, sets: list[Outages], exact: bool) -> None:
-        """If `exact`, go on until each set in the distribution has its best switching."""
-        catalogue, level = design.catalogue(period), design.periods[period].level
-        while True:
-            design.update(period, sets, self._allowance_mw(design, period))
-            sets = [out for out in design.worst[period].probability if out not in catalogue.floor]
-            if not (exact and self._study.max_switched and sets):
-                return
-            for out in sets:
-                floor = self._master.knows(level, out, design.built)
-                if floor < catalogue.shedding[out] - TOLERANCE_MW:
-                    floor = max(floor, self._cuts.transport_cut(design.built, level, out).at(design.built))
-                time_limit_s = min(self._left_s(_PROOF_ENDS), self._search.time_limit_s / 50)
-                if time_limit_s == 0:
-                    return
-                settle_switching(catalogue, out, floor, time_limit_s)
-
-    def _teach(self, design: Design, period: int, out: Outages) -> None:
-        """Give the master a set, and cuts from the cheapest to the dearest until one is exact at this design."""
-        master, cuts, catalogue = self._master, self._cuts, design.catalogue(period)
-        built, level = design.built, design.periods[period].level
-        master.add_set(period, out)
-        known, target = master.knows(level, out, built), catalogue.floor.get(out, catalogue.shedding[out])
-        target -= TOLERANCE_MW / 100 + 1e-9 * target
-        if known >= target or (out in catalogue.taught and out not in catalogue.floor):
-            return
-        catalogue.taught.add(out)
-        prices = catalogue.built.node_prices(out + catalogue.opened.get(out, ()))
-        cut = None if prices is None else cuts.rounded_cut(built, level, out, prices)
-        if cut is None or cut.at(built) < target:
-            cut = cuts.transport_cut(built, level, out)
-        found = [cut]
-        if cut.at(built) < target and not self._study.max_switched:
-            found.append(cuts.physical_cut(built, level, out))
-        elif cut.at(built) < target and out in catalogue.floor:
-            found.append(cut.raised(built, catalogue.floor[out]))
-        for cut in found:
-            if cut.at(built) > known + 1e-10:
-                master.add_cut(level, out, cut)
-
     def _prove_leader(self) -> None:
-        design, search = self.leader, self._search
-        search.show("looking for worse outages")
-        self._examine(design, thorough=True, exact=True, until=_PROOF_ENDS)
-        challenges = {}
+        design, examiner, beyond = self.leader, self._examiner, {}
+        self._search.show("looking for worse outages")
         for level in range(len(self._study.demands_mw)):
             claims = {
-                period: self._claim(design, period)
+                period: examiner.claim(design, period)
                 for period, band in enumerate(design.periods)
                 if band.level == level
                 and design.ceilings[period]
-                > design.worst[period].value_mw + 1.01 * self._allowance_mw(design, period)
+                > design.worst[period].value_mw + 1.1 * examiner.allowance_mw(design, period)
             }
-            if not claims or self._left_s(_PROOF_ENDS) == 0:
-                continue
-            if (sets := all_sets(design, level)) is None:
-                challenges |= claims
-            else:
-                prove_by_enumeration(design, claims, sets, self._left_s(_PROOF_ENDS), self._executor)
-        self._challenge(design, challenges)
-        self._examine(design, exact=True, rounds=0, until=_BOUND_ENDS)
-        if (
-            design.ceilings < [self._study.blackout_mw(period.level) for period in design.periods]
-        ).all() or design.guarantee == design.estimate:
-            search.offer(design.guarantee, design)
+            if claims and (time_s := self._work_until(_PROOF_ENDS)):
+                if (sets := design.all_sets(level, _ENUMERATED_WORK)) is None:
+                    beyond |= claims
+                else:
+                    prove_by_enumeration(design, claims, sets, time_s, self._executor)
+        self._challenge(design, beyond)
+        self._work_until(_BOUND_ENDS)
+        examiner.examine(design, scout=False, exact=True)
+        self._search.offer(design.guarantee, design)
 
     def _challenge(self, design: Design, claims: dict[int, Prices]) -> None:
-        """Each outage set that only seems to break a claim brings its switching to the next round."""
-        switchings: dict[int, list[Outages]] = {period: [()] for period in claims}
-        while switchings and (time_s := self._left_s(_PROOF_ENDS) / len(switchings)) > 0:
+        """The inner generation: an outage set that only seems to break a claim brings its switching to the next MIP."""
+        stakes = self._study.weights * [worst.value_mw for worst in design.worst]
+        switchings: dict[int, list[Outages]] = {
+            period: [()] for period in sorted(claims, key=lambda p: -stakes[p])
+        }
+        while switchings and (time_s := self._work_until(_PROOF_ENDS)):
+            turn = list(switchings)[:_PERIODS_AT_ONCE]
             challenges = {
                 period: Challenge(
-                    design.catalogue(period).built, claims[period], known, self._dual_limit, time_s
+                    design.catalogue(period).built,
+                    claims[period],
+                    switchings[period],
+                    self._dual_limit,
+                    time_s / len(turn),
                 )
-                for period, known in switchings.items()
+                for period in turn
             }
             for period, sets in challenge_claims(design, challenges, self._executor):
-                catalogue = design.catalogue(period)
-                excess = catalogue.excess(sets, claims[period])
+                catalogue, claim = design.catalogue(period), claims[period]
+                broken = catalogue.excess(sets, claim).max() > TOLERANCE_MW
+                proven = design.ceilings[period] <= claim.ceiling(design.periods[period]) + TOLERANCE_MW
                 opened = catalogue.opened.get(sets[0], ())
-                proven = (
-                    design.ceilings[period] <= claims[period].ceiling(design.periods[period]) + TOLERANCE_MW
-                )
-                if proven or excess.max() > TOLERANCE_MW or opened in switchings[period]:
+                if proven or broken or opened in switchings[period]:
                     del switchings[period]
                 else:
                     switchings[period].append(opened)
-                if self._left_s(_PROOF_ENDS) == 0:
-                    return

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from ...operation.outage_flows import Factors, damage, flows
-from ...operation.shedding_kernel import Moves, cheapest_moves
+from ...operation.shedding_kernel import Moves, _moved, cheapest_moves
 
 _TOLERANCE = 1e-6
 _LINES_TRIED = 5
@@ -35,13 +35,15 @@ def _solve(hour: Hour, out: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
 
 
 @njit(cache=True)
+def injection_after(hour: Hour, moved: np.ndarray) -> np.ndarray:
+    return _moved(hour.moves, moved, hour.start)
+
+
+@njit(cache=True)
 def _harm(hour: Hour, out: np.ndarray, moved: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """What each line loses by carrying power from a dear node to a cheap one: the sign that opening it may pay."""
-    grid, moves, injection = hour.factors, hour.moves, hour.start.copy()
-    for move in range(moved.size):
-        injection[moves.node[move]] += moves.gain[move] * moved[move]
-        injection[moves.other_node[move]] += moves.other_gain[move] * moved[move]
-    harm = flows(grid, damage(grid, out), injection)
+    grid = hour.factors
+    harm = flows(grid, damage(grid, out), injection_after(hour, moved))
     for branch in range(harm.size):
         harm[branch] *= (prices[grid.from_node[branch]] - prices[grid.to_node[branch]]) * hour.switchable[
             branch
@@ -50,8 +52,8 @@ def _harm(hour: Hour, out: np.ndarray, moved: np.ndarray, prices: np.ndarray) ->
 
 
 @njit(cache=True)
-def _open_greedily(hour: Hour, out: np.ndarray, enough: float, opened: np.ndarray) -> float:
-    """The shedding after opening the best line, then the next. `out` and `opened` gain those lines."""
+def open_greedily(hour: Hour, out: np.ndarray, enough: float, opened: np.ndarray) -> tuple[float, np.ndarray]:
+    """The shedding and the moves after opening the best line, then the next. `out` and `opened` gain those lines."""
     cost, moved, prices = _solve(hour, out)
     for step in range(opened.size):
         if cost <= enough or cost == np.inf:
@@ -70,25 +72,20 @@ def _open_greedily(hour: Hour, out: np.ndarray, enough: float, opened: np.ndarra
         if opened[step] < 0:
             break
         out[opened[step]] = True
-    return cost
-
-
-@njit(cache=True)
-def _mark(out: np.ndarray, position: np.ndarray, branches: np.ndarray) -> None:
-    for branch in branches:
-        if position[branch] >= 0:
-            out[position[branch]] = True
+    return cost, moved
 
 
 @njit(cache=True, nogil=True)
-def shed_costs(hour: Hour, sets: np.ndarray, enough: np.ndarray, opened: np.ndarray) -> np.ndarray:
-    """A cost that each padded set can be held to, or infinity where the solve is not proven.
+def shed_costs(hour: Hour, sets: np.ndarray, opened: np.ndarray) -> np.ndarray:
+    """The cost of each padded set, or infinity where the solve is not proven.
 
-    Lines are opened until the cost is `enough`, as many as `opened` has columns. It receives their positions.
+    As many lines may be opened as `opened` has columns. It receives their positions.
     """
     costs = np.empty(len(sets))
     for row in range(len(sets)):
         out = np.zeros(hour.rating.size, np.bool_)
-        _mark(out, hour.position, sets[row])
-        costs[row] = _open_greedily(hour, out, enough[row] + _TOLERANCE / 10, opened[row])
+        for branch in sets[row]:
+            if hour.position[branch] >= 0:
+                out[hour.position[branch]] = True
+        costs[row] = open_greedily(hour, out, _TOLERANCE, opened[row])[0]
     return costs

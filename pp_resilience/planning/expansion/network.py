@@ -7,11 +7,13 @@ import numpy as np
 
 from ...errors import InfeasibleError
 from ...operation.dispatch import Dispatcher, check_dispatched
+from ...operation.outage_flows import damage, flows
 from ...operation.shedding import LeastShedding
 from ...operation.shedding_kernel import cheapest_moves
 from ...operation.states import State
 from ...solver import Solution
 from .kernel import Hour, shed_costs
+from .screen import held_costs
 from .study import Outages, Study, unpadded
 
 
@@ -46,7 +48,6 @@ class BuiltGrid(LeastShedding):
         self,
         sets: np.ndarray,
         max_opened: int = 0,
-        enough: np.ndarray | float = 0.0,
         *,
         tolerant: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -56,7 +57,7 @@ class BuiltGrid(LeastShedding):
         """
         opened = np.full((len(sets), max_opened), -1)
         try:
-            costs = shed_costs(self.hour, np.ascontiguousarray(sets), np.zeros(len(sets)) + enough, opened)
+            costs = shed_costs(self.hour, np.ascontiguousarray(sets), opened)
         except np.linalg.LinAlgError:  # negative reactances can make an update singular
             costs, opened[:] = np.full(len(sets), np.inf), -1
         for row in np.flatnonzero(np.isinf(costs)):
@@ -66,6 +67,16 @@ class BuiltGrid(LeastShedding):
                 if not tolerant:
                     raise
         return np.maximum(costs, 0.0), np.append(self.branches, -1)[opened]
+
+    def ceilings(self, sets: np.ndarray, enough: np.ndarray) -> np.ndarray:
+        """Costs that the padded sets can be held to. One is above `enough` only if nothing lower was found."""
+        try:
+            costs = held_costs(self.hour, sets, enough, self.study.max_switched)
+        except np.linalg.LinAlgError:
+            costs = np.full(len(sets), np.inf)
+        unproven = np.isinf(costs)
+        costs[unproven] = self.costs(sets[unproven])[0]
+        return costs
 
     def node_prices(self, out: Outages) -> np.ndarray | None:
         """None where the compiled solve is not proven."""
@@ -84,6 +95,7 @@ class BuiltGrid(LeastShedding):
             output, shed, link = (
                 solution[part] for part in (operation.output, operation.shed, operation.network.link)
             )
+        injection = self.grid.injection_mw(output, self.demand_mw - shed, link)
         return State(
             scenario="",
             hour=0,
@@ -91,6 +103,9 @@ class BuiltGrid(LeastShedding):
             demand_mw=self.demand_mw,
             shed_mw=shed,
             link_mw=link,
+            flow_mw=flows(self.hour.factors, damage(self.hour.factors, self.mask(out + opened)), injection)
+            if answer
+            else None,
             out=self.mask(out),
             opened=self.mask(opened),
         )

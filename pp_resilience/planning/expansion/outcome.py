@@ -12,8 +12,8 @@ from .design import Design
 from .risk import Risk
 from .study import Outages
 
-_MOST_CELLS = 10_000_000  # of all states together
-_MOST_WORK = 20_000_000  # sets times nodes
+_MOST_CELLS = 5_000_000  # of all states together
+_MOST_WORK = 10_000_000  # sets times nodes
 _SETS_AT_ONCE = 200
 
 
@@ -22,7 +22,6 @@ class Outcome:
 
     def __init__(self, design: Design, risk: Risk, time_limit_s: float):
         self._design, self._risk, study = design, risk, design.study
-        self._deadline = time.monotonic() + time_limit_s
         self._probability = [
             worst.completed(period, study.max_outages)
             for worst, period in zip(design.worst, design.periods, strict=True)
@@ -54,7 +53,7 @@ class Outcome:
         """The `states`, `distribution`, `periods` and bands of the plan."""
         design, risk, rows = self._design, self._risk, self._design.study.period_of_row
         grid, label = design.catalogue(0).built.grid, design.study.grid.branches.label
-        entries = self._entries()
+        entries, one_price = self._entries(), (design.study.price == grid.loads.consumes).all()
         room = _MOST_CELLS // (len(grid.branches) + 2 * len(grid.loads) + 4 * len(grid.units) + 1)
         states, records = [], []
         for name, row, out in entries:
@@ -62,9 +61,11 @@ class Outcome:
             probability = self._probability[period].get(out, 0.0)
             opened, shed_mw = design.catalogue(period).opened.get(out, ()), np.nan
             if out in design.catalogue(period).shedding:
-                state = self._dispatch(period, out, opened)
-                shed_mw = float(np.maximum(state.shed_mw, 0).sum())
-                if not out or len(states) < room:
+                shed_mw, is_kept = design.catalogue(period).shedding[out], not out or len(states) < room
+                if is_kept or not one_price:
+                    state = self._dispatch(period, out, opened)
+                    shed_mw = float(np.maximum(state.shed_mw, 0).sum())
+                if is_kept:
                     states.append(replace(state, scenario=name, hour=hour, weight=probability))
             if probability:
                 named = (tuple(label[list(lines)].tolist()) for lines in (out, opened))

@@ -8,32 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...operation.dispatch import Dispatcher
-from ...operation.network import add_operation
 from ...operation.worst_case import Recourse, find_worst_case
-from ...operation.worst_case.enumeration import affordable_sets
 from ...parallel import run_tasks
-from ...solver import Model, solve
 from .ambiguity import Prices
 from .design import Design
 from .network import BuiltGrid
 from .study import TOLERANCE_MW, Outages, padded, total_price, unpadded
 from .switching import try_switchings
 
-_MOST_WORK = 2e8  # sets times nodes, up to which all sets are looked at
-_WORK_AT_ONCE = 500_000
-_MOST_SETS = 6_000_000
+_WORK_AT_ONCE = 8_000_000  # sets times nodes
 _VIOLATIONS_KEPT = 300
-_LEAST_FLOW_LIMIT = 2.0
-
-
-def all_sets(design: Design, level: int) -> np.ndarray | None:
-    """Every set that can occur at a demand, padded, unless there are too many."""
-    study = design.study
-    lines = np.flatnonzero(
-        np.any([period.upper for period in design.periods if period.level == level], axis=0)
-    )
-    most = min(int(_MOST_WORK / study.grid.node_count / len(study.demands_mw)), _MOST_SETS)
-    return affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, study.max_outages, most)
 
 
 def prove_by_enumeration(
@@ -73,7 +57,7 @@ def prove_by_enumeration(
 
 
 def _held_to(built: BuiltGrid, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    return built.costs(task[0], built.study.max_switched, task[1])[0]
+    return built.ceilings(*task)
 
 
 @dataclass(frozen=True)
@@ -123,47 +107,3 @@ def challenge_claims(
             if band.level == design.periods[period].level:
                 design.lower_ceiling(other, Prices(base, challenge.claim.branch).ceiling(band), dual_limit)
         yield period, sets
-
-
-def bound_roughly(design: Design, dual_limit: float | None, time_limit_s: float) -> None:
-    """Ceilings that take no search: a blackout whenever a line fails, or a multiple of the flow that it carried."""
-    study, deadline = design.study, time.monotonic() + time_limit_s
-    for level in range(len(study.demands_mw)):
-        members = [row for row, period in enumerate(design.periods) if period.level == level]
-        catalogue, blackout = design.catalogue(members[0]), study.blackout_mw(level)
-        intact = catalogue.shedding[()]
-        for row in members:
-            chance = min(design.periods[row].upper.sum(), study.max_outages, 1.0)
-            design.lower_ceiling(row, intact + (blackout - intact) * chance)
-        if found := _claim_from_flows(
-            design, members, dual_limit or _LEAST_FLOW_LIMIT, deadline - time.monotonic()
-        ):
-            for row in members:
-                design.lower_ceiling(row, found[0].ceiling(design.periods[row]), found[1])
-
-
-def _claim_from_flows(
-    design: Design, members: list[int], limit: float, time_limit_s: float
-) -> tuple[Prices, float] | None:
-    """If prices across a failed line differ by at most `limit`, its outage costs at most that times its flow."""
-    if time_limit_s <= 0:
-        return None
-    catalogue, model = design.catalogue(members[0]), Model("least flow at risk")
-    built = catalogue.built
-    upper = np.mean([design.periods[row].upper for row in members], axis=0)[built.branches]
-    operation = add_operation(model, built.grid, built.demand_mw)
-    size, shedding = model.variables("size of flow", upper.size), operation.shed @ design.study.price
-    for sign in (1, -1):
-        model.add("size of flow", size - sign * operation.network.flow >= 0)
-    model.minimize(shedding + size @ (limit * upper))
-    solution = solve(model, time_limit_s=time_limit_s)
-    if solution.status == "time_limit":
-        return None
-    flow = np.zeros(design.present.size)
-    flow[built.branches] = np.abs(solution.require_optimal()[operation.network.flow])
-    base = float(solution[shedding])
-    # The limit is raised until it fits every set seen.
-    added = np.array(list(catalogue.shedding.values())) - base
-    lost = total_price(flow, padded(list(catalogue.shedding), design.study.max_outages))
-    limit = max(limit, float((added / np.maximum(lost, 1e-3)).max()))
-    return Prices(base, limit * flow), limit

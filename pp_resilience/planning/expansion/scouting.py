@@ -1,16 +1,19 @@
 """A quick search for outage sets that shed more than their prices allow. It proves nothing."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .ambiguity import Prices
 from .design import Catalogue, Design
 from .pockets import Pockets
-from .study import TOLERANCE_MW, Outages, Study
+from .study import TOLERANCE_MW, Outages, Study, unpadded
 
-_POCKETS_TRIED = 60
+_LISTED_WORK = 400_000  # sets times nodes, up to which listing them all beats any search
+_POCKETS_TRIED = 50
 _LIKELIEST_LINES = 600
-_PARTS = 150
-_UNIONS = 30
+_PARTS = 500
+_UNIONS = 10
 _CLIMBS = 12
 _NEIGHBOURS = 250
 _NEIGHBOURS_ON_LARGE_GRIDS = 50
@@ -21,25 +24,36 @@ class Scout:
     """What it finds goes into the design's catalogue."""
 
     def __init__(self, study: Study):
-        self._study, self._pockets = study, Pockets(study)
+        self._study = study
         self._random = np.random.default_rng(0)
         self._touches = abs(study.grid.incidence)
         is_large = study.grid.node_count > _LARGE_GRID
         self._neighbours = _NEIGHBOURS_ON_LARGE_GRIDS if is_large else _NEIGHBOURS
 
+    @cached_property
+    def _pockets(self) -> Pockets:
+        return Pockets(self._study)
+
     def explore(self, design: Design, period: int, prices: Prices, *, thorough: bool) -> None:
         catalogue, band = design.catalogue(period), design.periods[period]
-        lines = np.argsort(-band.upper, kind="stable")[: min(np.count_nonzero(band.upper), _LIKELIEST_LINES)]
-        if self._study.max_outages == 0 or lines.size == 0:
+        if not catalogue.is_complete and (sets := design.all_sets(band.level, _LISTED_WORK)) is not None:
+            catalogue.look_up(unpadded(sets))
+            catalogue.is_complete = True
+        if catalogue.is_complete:
             return
+        lines = np.argsort(-band.upper, kind="stable")[: min(np.count_nonzero(band.upper), _LIKELIEST_LINES)]
         singles: list[Outages] = [(line,) for line in lines.tolist()]
-        attacks = self._pockets.attacks(design.present, band.level, prices, _POCKETS_TRIED)
-        known = list(design.worst[period].probability)
+        attacks = self._pockets.attacks(design.present, band.level, prices, _POCKETS_TRIED + lines.size // 3)
+        worst = design.worst[period]
+        known, whole = list(worst.probability), worst.completed(band, self._study.max_outages)
+        catalogue.look_up(sorted(whole, key=whole.__getitem__, reverse=True)[: len(known) + lines.size // 2])
         catalogue.look_up(self._unions(catalogue, list(dict.fromkeys(singles + attacks + known)), prices))
         if thorough:
-            near = catalogue.ranked(prices, 20 * _CLIMBS, -np.inf)
-            picked = self._random.permutation(len(near))[: _CLIMBS - 2]
-            for start in near[:2] + [near[row] for row in picked]:
+            # Periods with one demand share what they find.
+            climbs = max(_CLIMBS // sum(other.level == band.level for other in design.periods), 3)
+            near = catalogue.ranked(prices, 20 * climbs, -np.inf)
+            picked = self._random.permutation(len(near))[: climbs - 1]
+            for start in near[:1] + [near[row] for row in picked]:
                 self._climb(catalogue, start, prices, band.upper)
 
     def _unions(self, catalogue: Catalogue, parts: list[Outages], prices: Prices) -> list[Outages]:
@@ -48,7 +62,7 @@ class Scout:
         density = alone / np.maximum([len(part) for part in parts], 1)
         order = np.argsort(-density, kind="stable")[: min(_PARTS, np.count_nonzero(density > TOLERANCE_MW))]
         parts, density, unions = [parts[row] for row in order], density[order], []
-        for _ in range(min(_UNIONS, len(parts))):
+        for _ in range(min(_UNIONS + len(parts) // 3, len(parts))):
             union: set[int] = set()
             for row in np.argsort(-density * self._random.uniform(0.7, 1, density.size)).tolist():
                 if len(union) + len(parts[row]) <= self._study.max_outages and union.isdisjoint(parts[row]):
@@ -78,9 +92,10 @@ class Scout:
 
     def _lines_near(self, out: Outages, upper: np.ndarray) -> list[int]:
         """Other lines at risk, in a random order that favours those close by and those likely to fail."""
-        lines = np.setdiff1d(np.flatnonzero(upper), out)
+        lines = np.flatnonzero(upper)
         if lines.size <= self._neighbours // 2:
-            return lines.tolist()
+            return [line for line in lines.tolist() if line not in out]
+        lines = np.setdiff1d(lines, out)
         closeness = np.zeros(upper.size)
         closeness[list(out)] = 1.0
         for _ in range(3):

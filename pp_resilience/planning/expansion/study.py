@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
+from numba import njit
 
 from ...grid import Grid
 from ...operation.big_m import flow_bounds_mw, transfer_bound_mw
@@ -85,6 +87,10 @@ def distinct_periods(risk: Risk, cost_per_mwh: float) -> tuple[np.ndarray, tuple
     return demands, periods, place
 
 
+def set_count(lines: int, max_outages: int) -> int:
+    return sum(comb(lines, size) for size in range(max_outages + 1))
+
+
 def padded(sets: list[Outages], width: int) -> np.ndarray:
     """A row for each set, filled up with -1."""
     return np.array([out + (-1,) * (width - len(out)) for out in sets], np.int64).reshape(len(sets), width)
@@ -94,6 +100,12 @@ def unpadded(rows: np.ndarray) -> list[Outages]:
     return [tuple(row[row.count(-1) :]) for row in np.sort(rows, axis=1).tolist()]
 
 
+@njit(cache=True)
 def total_price(prices: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The sum of the branches' prices in each padded set."""
-    return np.append(prices, 0.0)[rows].sum(axis=1)
+    totals = np.zeros(len(rows))
+    for row in range(len(rows)):
+        for place in range(rows.shape[1]):
+            if rows[row, place] >= 0:
+                totals[row] += prices[rows[row, place]]
+    return totals

@@ -1,0 +1,114 @@
+"""Find a design's worst distributions, and teach them to the master."""
+
+import numpy as np
+
+from ..search import Search
+from .ambiguity import Prices
+from .cuts import CutMaker
+from .design import Design
+from .master import Master
+from .scouting import Scout
+from .study import TOLERANCE_MW, Outages, Study
+from .switching import settle_switching
+
+_ROUNDS = 15
+_LEAST_GAIN = 0.002
+_DESIGN_SHARE, _SWITCHING_SHARE = 1 / 10, 1 / 50  # of the time limit, for one design and one switching MIP
+
+
+class Examiner:
+    """It works until `deadline_s` on the search's clock."""
+
+    def __init__(self, study: Study, search: Search, master: Master):
+        self._study, self._search, self._master = study, search, master
+        self._cuts, self._scout = CutMaker(study), Scout(study)
+        self.deadline_s = search.time_limit_s
+
+    @property
+    def left_s(self) -> float:
+        return max(self.deadline_s - self._search.elapsed_s, 0.0)
+
+    def allowance_mw(self, design: Design, period: int) -> float:
+        """The part of the gap that a period's proof may use up: two fifths, over all periods."""
+        shared = design.estimate / (self._study.weights.sum() or 1.0)
+        return 0.2 * self._search.gap * (shared + design.worst[period].value_mw)
+
+    def claim(self, design: Design, period: int) -> Prices:
+        return design.worst[period].prices.eased(design.periods[period], self.allowance_mw(design, period))
+
+    def examine(
+        self, design: Design, *, scout: bool = True, thorough: bool = False, exact: bool = False
+    ) -> None:
+        """Without `scout`, only known sets are tried. If `exact`, those that count get their best switching."""
+        count = len(design.periods)
+        share_s = min(self.left_s, self._search.time_limit_s * _DESIGN_SHARE) / count
+        for period in range(count):
+            if self.left_s == 0:
+                return
+            ends_s = self._search.elapsed_s + share_s
+            self._update(
+                design, period, [*self._master.sets[period], *design.worst[period - 1].probability], exact
+            )
+            for _ in range(_ROUNDS * scout):
+                before = design.worst[period]
+                self._scout.explore(design, period, self.claim(design, period), thorough=thorough)
+                self._update(design, period, [], exact)
+                after = design.worst[period]
+                stalled = not thorough and after.value_mw <= before.value_mw * (1 + _LEAST_GAIN)
+                if after is before or stalled or self._search.elapsed_s > ends_s:
+                    break
+            self._teach(design, period, ends_s + share_s)
+
+    def _update(self, design: Design, period: int, sets: list[Outages], exact: bool) -> None:
+        catalogue, level = design.catalogue(period), design.periods[period].level
+        while True:
+            design.update(period, sets, self.allowance_mw(design, period))
+            sets = [out for out in design.worst[period].probability if out not in catalogue.floor]
+            if not (exact and self._study.max_switched and sets and self.left_s):
+                return
+            for out in sets:
+                if self.left_s:
+                    self._add_cuts(design, period, out, 0.0, with_lp=True)
+                    time_limit_s = min(self.left_s, self._search.time_limit_s * _SWITCHING_SHARE)
+                    settle_switching(
+                        catalogue, out, self._master.knows(level, out, design.built), time_limit_s
+                    )
+
+    def _teach(self, design: Design, period: int, ends_s: float) -> None:
+        """The sets that count most come first, while there is time for an LP."""
+        probability, shedding = design.worst[period].probability, design.catalogue(period).shedding
+        allowance = self.allowance_mw(design, period) / 2 / max(len(probability), 1)
+        for out in sorted(probability, key=lambda out: -probability[out] * shedding[out]):
+            self._master.add_set(period, out)
+            if self.left_s:
+                with_lp = self._search.elapsed_s < ends_s
+                self._add_cuts(design, period, out, allowance / probability[out], with_lp=with_lp)
+
+    def _add_cuts(self, design: Design, period: int, out: Outages, slack_mw: float, *, with_lp: bool) -> None:
+        """From the cheapest kind to the dearest, until one is exact at this design to within `slack_mw`."""
+        cuts, catalogue, built = self._cuts, design.catalogue(period), design.built
+        level, tried = design.periods[period].level, catalogue.cuts.setdefault(out, {})
+        value = catalogue.floor.get(out, catalogue.shedding[out])
+        if self._master.knows(level, out, built) >= value * (1 - 1e-9) - TOLERANCE_MW / 100:
+            return
+        kinds = ["rounded"]
+        if with_lp:
+            kinds += ["transport", "raised"] if self._study.max_switched else ["physical"]
+        for kind in kinds:
+            if kind in tried or (kind == "raised" and out not in catalogue.floor):
+                continue
+            known = self._master.knows(level, out, built)
+            if kind != "rounded" and known >= value * (1 - 1e-9) - slack_mw:
+                return
+            if kind == "rounded":
+                prices = catalogue.built.node_prices(out + catalogue.opened.get(out, ()))
+                cut = cuts.rounded_cut(
+                    built, level, out, np.zeros(self._study.grid.node_count) if prices is None else prices
+                )
+            elif kind == "raised":
+                cut = tried["transport"].raised(built, value)
+            else:
+                cut = (cuts.transport_cut if kind == "transport" else cuts.physical_cut)(built, level, out)
+            tried[kind] = cut
+            if cut.at(built) > known + 1e-10:
+                self._master.add_cut(level, out, cut)

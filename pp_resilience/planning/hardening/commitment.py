@@ -24,7 +24,7 @@ class Commitment:
 
 def add_commitment(model: Model, problem: Problem) -> Commitment:
     fleet, units = problem.fleet, problem.grid.units
-    on = model.variables("on", fleet.may_run.shape, lower=fleet.must_run, upper=fleet.may_run)
+    on = model.variables("on", fleet.may_run.shape, lower=fleet.must_run, upper=fleet.may_run, integer=True)
     output = model.variables(
         "output",
         on.shape,

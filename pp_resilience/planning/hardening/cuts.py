@@ -1,5 +1,7 @@
 """Two ways to teach the master what an outage costs: dual cuts, or a copy of the network."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ...operation.big_m import make_switchable, transfer_bound_mw
@@ -8,7 +10,7 @@ from .master import Master, Outage, Proposal, Range, weighted_rows
 from .pricing import OutageCosts
 from .recourse import Cut, Recourse, add_recourse
 from .schedule import Hour
-from .threat import History
+from .threat import Failure, History
 
 
 class Cuts:
@@ -18,16 +20,20 @@ class Cuts:
         self._master, self._recourse, self._problem = master, recourse, master.problem
         self._known: set[tuple[Outage, bytes]] = set()
         self._unavoidable: dict[Outage, float] = {}
+        self._suspects: dict[tuple[Failure, ...], tuple[float, float]] = {}
+        self._largest: dict[tuple[Failure, ...], float] = {}
 
     def add(self, proposal: Proposal, table: OutageCosts, histories: list[History], tolerance: float) -> bool:
         """Add these histories, and cuts wherever the proposal underrates them. Returns whether any was new."""
         master, problem = self._master, self._problem
         underrated: dict[Outage, float] = {}
         grown, least = False, tolerance / problem.hours
+        priced = []
         for history in histories:
             outages, new = master.add_history(history)
             grown |= new
-            for outage, cost in zip(outages, table.by_hour(history), strict=True):
+            priced.append(list(zip(outages, table.by_hour(history), strict=True)))
+            for outage, cost in priced[-1]:
                 if cost > master.believed_cost(proposal, outage) + least:
                     underrated[outage] = cost
         hours = [proposal.schedule.hour(problem, hour) for hour in range(problem.hours)]
@@ -51,7 +57,30 @@ class Cuts:
                 found.append((outage, cut))
         if found:
             self._write(found)
+        for outages_and_costs in priced:
+            self._note_suspects(outages_and_costs)
         return grown or bool(found)
+
+    def _note_suspects(self, history: list[tuple[Outage, float]]) -> None:
+        """Note each set that costs far more in this history than it has been seen to."""
+        totals: dict[tuple[Failure, ...], np.ndarray] = defaultdict(lambda: np.zeros(2))
+        for outage, cost in history:
+            totals[outage[1]] += cost, self._unavoidable.get(outage, 0.0)
+        threat = self._problem.threat
+        for failures, (cost, unavoidable) in totals.items():
+            prices = [threat.hardening_cost[line] for line, _, _ in failures if threat.hardenable[line]]
+            if prices and cost > max(2 * self._largest.get(failures, 0.0), min(prices) / 2):
+                self._largest[failures], self._suspects[failures] = cost, (cost, unavoidable)
+
+    def take_suspects(self, hardened: np.ndarray, count: int) -> list[tuple[list[int], float]]:
+        """The dearest noted sets that this choice leaves possible, each with a cost that no schedule avoids."""
+        possible = [
+            failures
+            for failures in self._suspects
+            if all(after if hardened[line] else as_is for line, as_is, after in failures)
+        ]
+        taken = sorted(possible, key=self._suspects.__getitem__, reverse=True)[:count]
+        return [([line for line, _, _ in failures], self._suspects.pop(failures)[1]) for failures in taken]
 
     def _unavoidable_cost(self, hour: Hour, branches: np.ndarray) -> float:
         """The cost with every unit free over its whole range. A schedule that sheds load could beat it."""
@@ -83,13 +112,8 @@ class Cuts:
             + lowest @ fleet.ceiling_mw
             + (by_load.clip(min=0) if master.shedding else by_load).sum(axis=1)
         )
-        row = np.repeat(np.arange(len(cuts)), [cut.relief.size for cut in cuts])
-        relief = np.minimum(np.concatenate([cut.relief for cut in cuts]), most[row].clip(min=0))
-        undone = master.undone([failure for _, failures in outages for failure in failures])
-        cost = Variables(np.array([master.column(outage) for outage in outages]))
-        master.model.add(
-            "cut", cost >= (constant + bound - (undone * relief).sum_by(row, len(cuts))) / problem.top_price
-        )
+        relief = [np.minimum(cut.relief, max(top, 0)) for cut, top in zip(cuts, most, strict=True)]
+        master.add_cuts(list(outages), constant + bound, np.concatenate(relief))
 
 
 class Blocks:

@@ -54,9 +54,9 @@ class Judge:
         ) + bound
 
     def offer(self, schedule: Schedule, hardened: np.ndarray, table: OutageCosts | None = None) -> History:
-        """Offer the plan to the search, unless its units are only partly on, and return its worst history."""
+        """Offer the plan to the search if it keeps all rules, and return its worst history."""
         candidate, cost = self.weigh(schedule, hardened, table)
-        if schedule.whole:
+        if schedule.whole and self.problem.threat.affords(hardened):
             self.search.offer(cost, candidate)
         return candidate.history
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import SolverError
 from ...grid import Topology
 from ...operation.network import link_injection
-from ...solver import Expression, Model, Solution, Variables, WarmLP, solve
+from ...solver import Constraints, Expression, Model, Solution, Variables, WarmLP, solve
 from .commitment import add_commitment
 from .problem import Problem
 from .schedule import Schedule, reserve_is_free, widest_reserve_mw
@@ -37,7 +37,7 @@ class Proposal:
     """A solution of the master. `worst_cost` is what it believes the worst history to cost."""
 
     schedule: Schedule
-    hardened: np.ndarray  # fractional in a relaxation
+    hardened: np.ndarray
     objective: float
     worst_cost: float
     point: np.ndarray
@@ -50,9 +50,8 @@ class Master:
         self.problem, self.shedding, self.model = problem, shedding, Model("hardening")
         model, grid, threat, demand = self.model, problem.grid, problem.threat, problem.demand_mw
         self.units = units = add_commitment(model, problem)
-        self.hardened = model.variables("hardened", len(threat), upper=threat.hardenable)
-        if np.isfinite(threat.budget):
-            model.add("budget", self.hardened @ threat.hardening_cost <= threat.budget)
+        self.hardened = model.binaries("hardened", len(threat), allowed=threat.hardenable)
+        self._budget = model.add("budget", self.hardened @ threat.hardening_cost <= threat.budget)
         self._link = model.variables("dcline", (problem.hours, len(grid.links)), upper=grid.links.max_mw)
         self._shed = Expression.of(np.zeros(demand.shape))
         if shedding:
@@ -82,6 +81,7 @@ class Master:
         )
         self._columns: dict[Outage, int] = {}
         self._histories: set[tuple[int, ...]] = set()
+        self._cuts: list[tuple[Constraints, Expression]] = []
         self._spare: list[int] = []
         self._reserve_columns()
         self._lp = WarmLP(model)
@@ -118,10 +118,24 @@ class Master:
         line, as_is, hardened = np.array(failures, int).reshape(-1, 3).T
         return self.hardened[line] * (as_is - hardened) + (1 - as_is)
 
+    def add_cuts(self, outages: list[Outage], bound: Expression, relief: np.ndarray) -> None:
+        """Each outage costs at least its `bound`, less the `relief` of each of its failures that is undone."""
+        row = np.repeat(np.arange(len(outages)), [len(failures) for _, failures in outages])
+        undone = self.undone([failure for _, failures in outages for failure in failures])
+        cost = Variables(np.array([self.column(outage) for outage in outages]))
+        bound = (bound - (undone * relief).sum_by(row, len(outages))) / self.problem.top_price
+        self._cuts.append((self.model.add("cut", cost >= bound), undone.sum_by(row, len(outages))))
+
     def restrict(self, hardened: np.ndarray | None = None, on: np.ndarray | None = None) -> None:
-        """Fix the lines to harden, and the units wherever `on` is 0 or 1. Everything else is set free."""
-        fleet, hardenable = self.problem.fleet, self.problem.threat.hardenable
-        self.model.set_bounds(self.hardened, *((0, hardenable) if hardened is None else (hardened, hardened)))
+        """Fix the lines to harden, whatever the budget, and units where `on` is 0 or 1. Set the rest free."""
+        fleet, threat, free = self.problem.fleet, self.problem.threat, hardened is None
+        self.model.set_bounds(self.hardened, *((0, threat.hardenable) if free else (hardened, hardened)))
+        self.model.set_bounds(
+            self._budget, -np.inf, threat.budget if free else threat.hardening_cost.sum() + 1
+        )
+        for rows, undone in self._cuts:  # presolve would keep most of those that hardening switches off
+            off = not free and undone.value(self.model.lower) > 0.5
+            self.model.set_bounds(rows, np.where(off, -np.inf, 0.0), np.inf)
         fixed_on, fixed_off = (False, False) if on is None else (on == 1, on == 0)
         self.model.set_bounds(
             self.units.on, fleet.must_run | fixed_on, fleet.may_run & ~np.asarray(fixed_off)
@@ -134,14 +148,9 @@ class Master:
             if solution.status != "optimal" or not self.add_violated_limits(solution):
                 return solution
 
-    def solve_mip(
-        self, *, units: bool, solver: str, gap: float, time_limit_s: float, hint: np.ndarray | None = None
-    ) -> Solution:
-        """With whole lines, and whole `units` if asked. Its solution may overload lines not yet limited."""
-        model = self.model
-        model.integer[self.hardened.index], model.integer[self.units.on.index] = True, units
-        hints = [] if hint is None else [(Variables(np.arange(hint.size)), hint)]
-        return solve(model, solver=solver, gap=gap, time_limit_s=time_limit_s, hint=hints)
+    def solve_mip(self, solver: str, slack: float, time_limit_s: float) -> Solution:
+        """To within `slack` of the optimum. The solution may overload lines that are not yet limited."""
+        return solve(self.model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=time_limit_s)
 
     def add_violated_limits(self, solution: Solution) -> bool:
         """If a line is overloaded, limit it in all hours in which it is nearly full."""
@@ -182,7 +191,7 @@ class Master:
         )
         return Proposal(
             schedule=schedule,
-            hardened=_snapped(solution[self.hardened]),
+            hardened=solution[self.hardened] > 0.5,
             objective=solution.objective,
             worst_cost=float(solution[self._worst]) * problem.top_price,
             point=solution.point,

@@ -11,18 +11,13 @@ from .problem import Problem
 _FIRST_GAP = 0.02
 
 
-def rounded_up(on: np.ndarray) -> np.ndarray:
-    return np.ceil(on)
-
-
 def solve_whole(
-    master: Master, search: Search, solver: str, gap: float, hardened: np.ndarray, near: np.ndarray | None
+    master: Master, search: Search, solver: str, slack: float, hardened: np.ndarray, near: np.ndarray | None
 ) -> Solution:
-    """A whole commitment that agrees with `near` wherever that is whole, and its best dispatch."""
+    """A whole commitment within `slack` of the best that agrees with `near` wherever that is whole."""
     while True:
         master.restrict(hardened, near)
-        limit_s = search.remaining_s if search.best is None else search.remaining_s / 3
-        solution = master.solve_mip(units=True, solver=solver, gap=gap, time_limit_s=limit_s)
+        solution = master.solve_mip(solver, slack, search.remaining_s / (1 if search.best is None else 3))
         if not solution.found or not master.add_violated_limits(solution):
             return solution
         master.restrict(hardened, solution[master.units.on])
@@ -31,27 +26,30 @@ def solve_whole(
 
 
 def first_proposal(problem: Problem, search: Search, solver: str) -> tuple[Master, Proposal] | None:
-    """A master that sheds load only if no schedule serves it all, and a whole solution. None if time runs out."""
+    """A master and a whole solution, unless time runs out. It may shed load only if no schedule serves all."""
     none = np.zeros(len(problem.threat), bool)
     for shedding in (False, True):
         master = Master(problem, shedding=shedding)
+        master.restrict(none)
         relaxed = master.solve_lp(search.remaining_s)
         if relaxed.status == "infeasible":
             continue
         if relaxed.status == "time_limit":
             return None
         on = master.proposal(relaxed.require_optimal()).schedule.on
-        master.restrict(none, rounded_up(on))
+        master.restrict(none, np.ceil(on))
         solution = master.solve_lp(search.remaining_s)
         for near in (on, None):
             if solution.status == "infeasible":
-                solution = solve_whole(master, search, solver, _FIRST_GAP, none, near)
+                solution = solve_whole(
+                    master, search, solver, _FIRST_GAP * abs(relaxed.objective), none, near
+                )
         if solution.status == "infeasible":
             continue
         search.prove(relaxed.objective)
-        return (master, master.proposal(solution)) if solution.found else None
+        return (master, master.proposal(solution)) if solution.status == "optimal" else None
     raise InfeasibleError(
-        "No schedule exists for the intact grid, even with load shed. Units that must run have nowhere to send their "
-        "minimum output, the reserve requirements cannot be met, or phase shifts overload a loop. Check min_p_mw, "
-        "remaining_up_h, the ramps, commitment, spinning_reserve, regulation_up and regulation_down."
+        "No schedule exists for the intact grid, even with load shed. Units that must run have nowhere to send "
+        "their minimum output, the reserve requirements cannot be met, or phase shifts overload a loop. Check "
+        "min_p_mw, remaining_up_h, the ramps, commitment, spinning_reserve, regulation_up and regulation_down."
     )

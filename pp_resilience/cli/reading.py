@@ -63,10 +63,6 @@ def hourly_table(net: Any, element: str, path: Path, files: Files) -> pd.DataFra
     except InputError:
         if element != "load" or len(columns) > 1:
             raise
-        if pd.notna(pd.to_numeric(str(columns[0]).replace(",", "."), errors="coerce")):
-            raise InputError(
-                f"{path} starts with the number {columns[0]}. Add a header, such as scale."
-            ) from None
         return values[columns[0]]
     return values.set_axis(labels, axis=1)
 

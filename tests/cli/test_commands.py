@@ -1,0 +1,228 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience.cli import main
+from tests.grid.nets import random_net
+
+TRACK = """time,lon,lat,vmax_m_per_s,pressure_hpa,rmax_km
+2030-08-01 00:00,115.2,21.2,55,935,35
+2030-08-01 06:00,114.3,22.2,55,935,35
+2030-08-01 12:00,113.4,23.2,45,955,35
+"""
+WINDOW = ["--start", "2030-08-01 05:00", "--hours", "3"]
+
+
+@pytest.fixture(scope="module")
+def net():
+    net = random_net(4)
+    net.line["name"] = [f"=Line {number}" for number in range(len(net.line))]
+    net.gen["ramp_mw_per_min"] = 0.5
+    net.bus[["min_vm_pu", "max_vm_pu"]] = 1.01, 1.1  # above the units' set points
+    pp.create_sgen(net, net.bus.index[2], 0.0, name="Wind farm")
+    return net
+
+
+@pytest.fixture
+def run(net, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    pp.to_json(net, "net.json")
+    (tmp_path / "storm.csv").write_text(TRACK)
+    (tmp_path / "jobs.csv").write_text(
+        f"Planned work\n\nLine; Hours\n=Line 2;2\n{net.line.index[7]};1\n", "utf-16"
+    )
+    (tmp_path / "scale.csv").write_text("hour;scale\n0;0,8\n1;1,2\n2;1,0\n")
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as end:
+            main([*arguments, "--no-progress"])
+        printed = capsys.readouterr()
+        assert end.value.code == status, printed
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def exposure(net, run):
+    return ppr.expose(net, ppr.read_track("storm.csv"), start=WINDOW[1], hours=3)
+
+
+def written(*names):
+    assert {"report.html", *names} <= {path.name for path in Path("out").iterdir()}
+
+
+def test_assess_equals_the_library(net, run, exposure):
+    printed = run(
+        "assess", "net.json", "storm.csv", "--out", "out", "--load-scale", "scale.csv", "--seed", "4", *WINDOW
+    )
+    expected = ppr.assess(net, exposure, [0.8, 1.2, 1.0], seed=4)
+    assert expected.energy_not_served_mwh > 0 and expected.summary() in printed.out
+    np.testing.assert_allclose(pd.read_csv("out/assessment_hours.csv").shed_mw, expected.hours.shed_mw)
+    written("map.gpkg", "exposure.ppr", "assessment.ppr")
+
+
+def test_harden_then_validate_and_repair(net, run, exposure):
+    printed = run(
+        "harden", "net.json", "storm.csv", "--out", "out", "--cost-per-km", "20", "--voll", "900", *WINDOW
+    )
+    plan = ppr.load("out/plan.ppr")
+    assert plan.objective == pytest.approx(
+        ppr.plan_hardening(net, exposure, hardening_cost=1000, voll=900).objective, rel=2e-3
+    )
+    assert "AC check" in printed.out and "Against no hardening" in printed.out
+    written("worth_table.csv", "ac_states.csv", "plan_lines.csv")
+    run("validate", "net.json", "out/plan.ppr", status=1)
+    run("validate", "net.json", "out/plan.ppr", "--repair", "--out", "mended")
+    run("validate", "net.json", "mended/repaired_plan.ppr")
+    assert "Give a saved plan" in run("validate", "net.json", "out/exposure.ppr", status=2).err
+    pp.to_json(random_net(5), "other.json")
+    assert "different net" in run("validate", "other.json", "out/plan.ppr", status=2).err
+
+
+def test_expand(net, run, exposure):
+    run("expand", "net.json", "storm.csv", "--out", "out", "--cost-per-km", "300", "--periods", "1", *WINDOW)
+    expected = ppr.plan_expansion(
+        net, ppr.double_corridors(net, exposure, cost_per_km=300), exposure, max_periods=1
+    )
+    assert ppr.load("out/plan.ppr").objective == pytest.approx(expected.objective, rel=2e-3)
+    written("plan_new_lines.csv", "worth_table.csv", "ac_states.csv")
+
+
+def test_secure(net, run, exposure):
+    run(
+        "secure",
+        "net.json",
+        "storm.csv",
+        "--out",
+        "out",
+        "--samples",
+        "8",
+        "--project",
+        "gen 30,gen 23+gen 16",
+        *WINDOW,
+    )
+    expected = ppr.security_region(net, exposure, samples=8).recommend()
+    assert ppr.load("out/plan.ppr").objective == pytest.approx(expected.objective, rel=2e-3)
+    written("region_vertices.csv", "today_by_scenario.csv", "worth_table.csv")
+
+
+def test_maintain(net, run, tmp_path):
+    (tmp_path / "wind.csv").write_text("Wind farm\n" + "\n".join(map(str, [0, 50, 10, 70, 5, 0, 0, 45, 15])))
+    run(
+        "maintain",
+        "net.json",
+        "jobs.csv",
+        "--out",
+        "out",
+        "--load-scale",
+        "scale.csv",
+        "--history",
+        "wind.csv",
+        "--scenarios",
+        "2",
+    )
+    plan = ppr.load("out/plan.ppr")
+    assert plan.schedule.line.tolist() == net.line.index[[2, 7]].tolist()
+    assert sorted(plan.scenarios.weight) == pytest.approx([1 / 3, 2 / 3])
+    written("plan_schedule.csv", "worth_table.csv")
+
+
+def test_storm_maintain(net, run, exposure):
+    run(
+        "storm-maintain",
+        "net.json",
+        "jobs.csv",
+        "--out",
+        "out",
+        "--hours-before",
+        "4",
+        "--track",
+        "storm.csv",
+        *WINDOW,
+    )
+    expected = ppr.plan_storm_maintenance(net, "jobs.csv", hours=4, attackable_lines=exposure)
+    assert ppr.load("out/plan.ppr").objective == pytest.approx(expected.objective, rel=2e-3)
+    written("plan_schedule.csv", "worth_table.csv")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("assess missing.json storm.csv", "missing.json"),
+        ("assess cut.json storm.csv", "cut.json"),
+        ("assess net.json jobs.csv", "jobs.csv"),
+        ("assess net.json storm.csv --samples 99999999999", "Too many samples"),
+        ("assess net.json storm.csv --load-scale nan", "load_scale"),
+        ("assess net.json storm.csv --load-scale scale.csv --hours 5", "covers 3 hours"),
+        ("assess net.json storm.csv --load-scale headless.csv", "Add a row of column names"),
+        ("harden net.json storm.csv --threshold 2", "threshold"),
+        ("harden net.json storm.csv --solver cplex", "highs, scip"),
+        ("expand net.json storm.csv", "--candidates"),
+        ("secure net.json", "TRACK"),
+        ("maintain net.json jobs.csv --hours 2", "crews = 1"),
+        ("maintain net.json jobs.csv --split 12345", "12345"),
+    ],
+)
+def test_bad_input_gets_one_message_and_damages_nothing(run, tmp_path, arguments, message):
+    (tmp_path / "cut.json").write_text((tmp_path / "net.json").read_text()[:5000])
+    (tmp_path / "headless.csv").write_text("0.9\n0.8\n0.7\n")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/report.html").write_text("earlier")
+    error = run(*arguments.split(), "--out", "out", status=2).err
+    assert error.startswith("Error: ") and message in error and len(error.splitlines()) == 1
+    assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["earlier"]
+
+
+def test_an_output_folder_that_is_a_file_is_refused_before_the_work(run):
+    printed = run("assess", "net.json", "storm.csv", "--out", "net.json/out", status=2)
+    assert "cannot be written" in printed.err and not printed.out
+
+
+def test_a_plan_is_kept_when_a_later_step_fails(run, monkeypatch):
+    def fail(*arguments, **options):
+        raise ppr.SolverError("no answer")
+
+    monkeypatch.setattr("pp_resilience.cli.session.worth", fail)
+    run("harden", "net.json", "storm.csv", "--out", "out", *WINDOW, status=2)
+    written("plan.ppr")
+
+
+def test_a_scheduler_does_the_work(net, run, exposure):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster:
+        run(
+            "assess",
+            "net.json",
+            "storm.csv",
+            "--out",
+            "out",
+            "--scheduler",
+            cluster.scheduler_address,
+            *WINDOW,
+        )
+        assert cluster.workers[0].state.executed_count > 0
+    assert (
+        ppr.load("out/assessment.ppr").energy_not_served_mwh
+        == ppr.assess(net, exposure).energy_not_served_mwh
+    )
+
+
+def test_help_imports_no_numerical_library():
+    code = "import sys, pp_resilience.cli as c\ntry: c.main(['harden', '--help'])\nfinally: print(*sys.modules)"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "Usage" in printed
+    assert not {"numpy", "pandas", "pandapower", "numba", "ortools"} & set(printed.splitlines()[-1].split())

@@ -56,8 +56,8 @@ def find_floors(study: Study, reference: Hour, executor: Executor | None, search
 
 def _floors_of(context: tuple[Study, Hour], states: range) -> list[Hour]:
     study, reference = context
-    operator = Operator(study)
-    return [operator.floor(state, reference) for state in states]
+    operator, units = Operator(study), study.grid.units
+    return [operator.solve(state, units.min_mw, units.max_mw, reference) for state in states]
 
 
 class Generation:

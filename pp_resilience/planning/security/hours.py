@@ -1,15 +1,19 @@
-"""Operate one state within given unit ranges: from memory, by a guess that a flow confirms, or by an LP."""
+"""Operate one state within given unit ranges, with the least loss and then the least movement."""
 
 from collections import defaultdict, deque
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...grid import Grid
+from ...operation.shedding_kernel import Moves, cheapest_moves
 from ...solver import Model, WarmLP
 from .block import Block, Hour, require_operable
 from .study import NOISE_MW, SURPLUS_WEIGHT, Study
 
-_MOVE_WEIGHT = 1e-4  # keeps an LP near its reference, where few branches are overloaded
+_MOVE_COST = 1e-7  # against 1 for a MW shed
+_UNLIMITED_MW = 1e6
 _REMEMBERED = 4
 
 
@@ -31,123 +35,72 @@ def is_within(output_mw: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> bo
 
 
 class Operator:
-    """Finds hours, and remembers those that may serve again."""
+    """Finds hours, and remembers those that reach their state's floor."""
 
     def __init__(self, study: Study):
-        self.study = study
-        self._best: dict[int, deque[Hour]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
-        self._recent: deque[Hour] = deque(maxlen=_REMEMBERED)
-
-    def floor(self, state: int, reference: Hour) -> Hour:
-        """An hour of least loss, with the units anywhere between their limits."""
-        lower, upper = self.study.grid.units.min_mw, self.study.grid.units.max_mw
-        hour, bound = self._near(state, lower, upper, reference, 0.0)
-        if hour.loss <= bound + NOISE_MW:
-            return hour
-        exact = self._solve(
-            state, lower, upper, hour.output_mw, hour.flows_mw(self.study, state) * 1.001, 0.0
-        )
-        return exact if exact.loss < hour.loss - NOISE_MW else hour
+        self._study, self._moves = study, _moves(study.grid)
+        self._at_floor: dict[int, deque[Hour]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
 
     def operate(
-        self, state: int, lower: np.ndarray, upper: np.ndarray, reference: Hour, floor: Hour, *, tidy: bool
+        self, state: int, lower: np.ndarray, upper: np.ndarray, before: Hour, floor: Hour, *, tidy: bool
     ) -> Hour:
-        """An hour of least loss within the ranges. If `tidy`, units stay where they are whenever they can."""
-        for hour in () if tidy else (*self._best[state], floor):
+        """An hour of least loss. Unless it must be `tidy`, one from memory will do, wherever its units stand."""
+        for hour in () if tidy else (*self._at_floor[state], floor):
             if is_within(hour.output_mw, lower, upper):
                 return hour
-        hour = self._near(state, lower, upper, reference, floor.loss, borrow=not tidy)[0]
+        hour = self.solve(state, lower, upper, before)
         if hour.loss <= floor.loss + NOISE_MW:
-            self._best[state].appendleft(hour)
+            self._at_floor[state].appendleft(hour)
         return hour
 
-    def _near(
-        self,
-        state: int,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        reference: Hour,
-        enough: float,
-        *,
-        borrow: bool = True,
-    ) -> tuple[Hour, float]:
-        """An hour near the reference, and a lower bound on the loss within the ranges."""
-        study, own_flow = self.study, None
-        rating, bound = study.grid.branches.rating_mw, enough
-        for start in (reference, *(self._recent if borrow and (lower < upper).any() else ())):
-            guess = _rebalanced(study, state, lower, upper, start)
-            if guess is None:
-                break
-            if not len(study.grid.links):  # a guess then loses only what its islands cannot balance
-                bound = max(bound, guess.loss)
-            flow = guess.flows_mw(study, state)
-            if guess.loss <= bound + NOISE_MW and (np.abs(flow) <= rating + NOISE_MW).all():
-                return guess, bound
-            own_flow = flow if own_flow is None else own_flow
-        hour = self._solve(state, lower, upper, reference.output_mw, own_flow, _MOVE_WEIGHT)
-        self._recent.appendleft(hour)
-        return hour, bound
+    def solve(self, state: int, lower: np.ndarray, upper: np.ndarray, before: Hour) -> Hour:
+        study, grid, demand = self._study, self._study.grid, self._study.demand(state)
+        units, start, link = grid.units, np.clip(before.output_mw, lower, upper), before.link_mw
+        not_absorbed = _distance(upper, np.maximum(units.max_mw, 0)) * (units.min_mw < 0)
+        unit_room = [upper - start, start - lower, _distance(units.floor_mw, lower), not_absorbed]
+        room = np.concatenate([*unit_room, np.abs(demand), grid.links.max_mw - link, link]).clip(
+            0, _UNLIMITED_MW
+        )
+        injection, out, proven = grid.injection_mw(start, demand, link), study.network(state).out, False
+        with suppress(np.linalg.LinAlgError):
+            rating = grid.branches.rating_mw.copy()
+            proven, moved, _ = cheapest_moves(study.factors, rating, out, self._moves, room, injection)
+        if not proven:
+            return self._solve_as_lp(state, start, room[: 4 * len(units)].reshape(4, -1))
+        moves, shed, link_moves = np.split(moved, np.cumsum([4 * len(units), len(demand)]))
+        raised, lowered, surplus, lack = moves.reshape(4, -1)
+        output, link = start + raised - lowered, link + np.subtract(*link_moves.reshape(2, -1))
+        return Hour.of(output, output - surplus + lack, shed * np.sign(demand), link)
 
-    def _solve(
-        self,
-        state: int,
-        lower: np.ndarray,
-        upper: np.ndarray,
-        reference_mw: np.ndarray,
-        likely_flow_mw: np.ndarray | None,
-        move_weight: float,
-    ) -> Hour:
-        units, model = self.study.grid.units, Model("one hour")
-        start = np.clip(reference_mw, lower, upper)
-        can_lack = np.where(units.min_mw < 0, np.maximum(units.max_mw, 0), 0.0)
-        # Rows: up, down, surplus, and the power that a unit which must absorb does not get.
-        rooms = [
-            upper - start,
-            start - lower,
-            _distance(units.floor_mw, lower),
-            _distance(upper, can_lack) * (units.min_mw < 0),
-        ]
-        moves = model.variables("moves", (4, len(units)), upper=np.array(rooms))
-        output, delivered = (start + moves.T @ np.array(signs) for signs in ([1, -1, 0, 0], [1, -1, -1, 1]))
-        block = Block(model, self.study, state, output, delivered)
-        weights = np.array([move_weight, move_weight, SURPLUS_WEIGHT, SURPLUS_WEIGHT])
-        model.minimize((moves * weights[:, None]).sum() + block.total_shed + move_weight * block.total_spill)
-        if likely_flow_mw is not None:
-            block.limit(np.abs(likely_flow_mw))
+    def _solve_as_lp(self, state: int, start: np.ndarray, room: np.ndarray) -> Hour:
+        model = Model("one hour")
+        moves = model.variables("moves", room.shape, upper=room)
+        output = start + moves[0] - moves[1]
+        block = Block(model, self._study, state, output, output - moves[2] + moves[3])
+        model.minimize(moves.reshape(-1) @ self._moves.cost[: room.size] + block.total_shed)
         lp = WarmLP(model)
         while True:
-            solution = require_operable(lp.solve(), self.study, state)
+            solution = require_operable(lp.solve(), self._study, state)
             if not block.limit_broken(solution):
                 return block.hour(solution)
 
 
+def _moves(grid: Grid) -> Moves:
+    """For units: up, down, surplus, and power that a unit should absorb but does not get. Then loads and DC lines."""
+    units, loads, links = grid.units, grid.loads, grid.links
+    node = np.r_[np.tile(units.node, 4), loads.node, links.to_node, links.to_node]
+    gain = np.r_[
+        np.repeat([1.0, -1, -1, 1], len(units)), np.sign(loads.mw), links.efficiency, -links.efficiency
+    ]
+    local = len(node) - 2 * len(links)
+    other_node = np.r_[node[:local], links.from_node, links.from_node]
+    other_gain = np.r_[np.zeros(local), np.repeat([-1.0, 1.0], len(links))]
+    loss = np.r_[np.repeat([0, SURPLUS_WEIGHT], 2 * len(units)), loads.consumes, np.zeros(2 * len(links))]
+    # Unequal costs leave no ties, on which the simplex could cycle.
+    cost = loss + _MOVE_COST * np.random.default_rng(0).uniform(1, 1.1, len(node))
+    return Moves(node, gain, other_node, other_gain, cost)
+
+
 def _distance(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """`high - low` where that is positive, and 0 between equal infinities."""
-    return np.subtract(high, low, out=np.zeros(len(low)), where=high > low)
-
-
-def _rebalanced(study: Study, state: int, lower: np.ndarray, upper: np.ndarray, start: Hour) -> Hour | None:
-    """Move the units of each island in proportion to their room; then shed, spill or leave a surplus."""
-    grid, demand, network = study.grid, study.demand(state), study.network(state)
-    count, units, loads = (
-        network.island_count,
-        network.island[grid.units.node],
-        network.island[grid.loads.node],
-    )
-    output = np.clip(start.output_mw, lower, upper)
-    short = -np.bincount(network.island, grid.injection_mw(output, demand, start.link_mw), count)
-    if np.abs(short).max() <= NOISE_MW / 10:
-        return Hour.of(output, output, np.zeros(len(demand)), start.link_mw)
-
-    def cover(sign: int, room: np.ndarray, island: np.ndarray) -> np.ndarray:
-        needed = np.maximum(sign * short, 0)
-        room = np.minimum(room, needed[island])
-        total = np.bincount(island, room, count)
-        taken = np.minimum(needed, total)
-        short[:] -= sign * taken
-        return sign * room * (taken / np.where(total > 0, total, 1))[island]
-
-    output = output + cover(1, upper - output, units) + cover(-1, output - lower, units)
-    shed = cover(1, np.maximum(demand, 0), loads) + cover(-1, np.maximum(-demand, 0), loads)
-    delivered = output + cover(-1, np.maximum(output, 0), units)
-    return Hour.of(output, delivered, shed, start.link_mw) if np.abs(short).max() <= NOISE_MW else None
+    """`high - low` where that is positive, up to a finite limit."""
+    return np.subtract(high, low, out=np.zeros(len(low)), where=high > low).clip(max=_UNLIMITED_MW)

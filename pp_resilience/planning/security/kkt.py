@@ -119,7 +119,9 @@ def _add_optimality(model: Model, given: Variables, multiplier_bound: float) -> 
     fixed = np.where(lower == upper, lower, 0.0) * ~np.isin(every.index, given.index)
     terms = matrix[:, given.index.ravel()].tocoo()
     products = _add_products(model, multipliers[terms.row], given.reshape(-1)[terms.col], multiplier_bound)
-    dual = products @ terms.data - multipliers @ (limit - matrix @ fixed) - prices @ (low - rows @ fixed)[equal]
+    dual = (
+        products @ terms.data - multipliers @ (limit - matrix @ fixed) - prices @ (low - rows @ fixed)[equal]
+    )
     model.add("no duality gap", every[free] @ costs[free] <= dual)
 
 

@@ -53,12 +53,12 @@ class FirstHour:
             model.add("room above", self.output + self.margin <= units.max_mw)
         model.minimize(self.block.total_shed)
         self._lp = WarmLP(model)
-        self.shed_mw = self.solve().shed_mwh
+        self.shed_mw = self.block.hour(self.solve()).shed_mwh
         model.add("no needless shedding", self.block.total_shed <= self.shed_mw * (1 + 1e-9))
         if self.shed_mw == 0:
             model.set_bounds(self.block.shed, 0, 0)
 
-    def solve(self) -> Hour:
+    def solve(self) -> Solution:
         """The best hour 0 for the model's objective, while the model holds no later hour."""
         while True:
             solution = self._lp.solve()
@@ -68,7 +68,7 @@ class FirstHour:
                     "to go. Take some units out of service, or lower min_p_mw."
                 )
             if not self.block.limit_broken(require_bounded(solution)):
-                return self.block.hour(solution)
+                return solution
 
 
 def require_bounded(solution: Solution) -> Solution:

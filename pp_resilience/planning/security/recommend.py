@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from .study import NOISE_MW, SECURE_MWH, Study
 
 _SEARCH_SHARE = 0.9  # of a time limit; the rest is for building the plan
 _UNSEARCHED = "The search ended before any scenario was solved, so every later hour is counted as a blackout."
-_UNPOLISHED = "The search ended early, so some scenarios may be ridden out with less shedding than shown."
+_UNFINISHED = "The search ended early, so some scenarios may be ridden out with less shedding than shown."
 
 
 @dataclass(frozen=True)
@@ -56,65 +56,72 @@ def recommend(
     """The fields of a `SecureDispatch` that the search decides, and notes on it."""
     model, loss, best = Model("secure dispatch"), searches.loss, searches.goal
     goal = add_goal(model, study, goal_name, today_mw)
+    model.minimize(goal.objective)
+    best.prove(goal.first.solve().objective)
     model.minimize(goal.steer)
-    blackout = _blackout(study, goal.first.solve())
-    loss.prove(goal.first.shed_mw)
-    loss.offer(blackout.loss + goal.first.shed_mw, blackout)
-    generation = None
-    with loss, suppress(OutOfTime):
-        master = Master(model, study, get_floors(loss), goal.first)
-        lost = Target(master.loss + goal.first.shed_mw, lambda p: p.loss + goal.first.shed_mw, goal.steer)
-        unfinished = Generation(master)
-        unfinished.minimise(lost, np.inf, loss)
-        generation = unfinished
-    policy, polished = loss.best, False
+    blackout = _blackout(study, goal.first.block.hour(goal.first.solve()))
+    generation = _lose_least(model, goal, blackout, get_floors, loss)
+    policy, finished = loss.best, False
     best.offer(goal.value(policy.proposal), policy)
-    paths = policy.paths()
     if generation is not None:
         with best, suppress(OutOfTime):
-            target = Target(goal.objective, lambda found: goal.value(found.proposal), goal.tie_break)
             # Without any slack, the solver would have to hit a set with no interior.
             most_loss = policy.loss * (1 + 1e-8) + 10 * NOISE_MW * (policy.loss > SECURE_MWH)
+            target = Target(goal.objective, lambda found: goal.value(found.proposal), goal.tie_break)
             generation.minimise(target, most_loss, best)
-            policy, paths = best.best, best.best.paths()
-            _polish(policy, paths, executor, best)
-            polished = True
-    if best.best is not policy:
-        policy, paths = best.best, best.best.paths()
-    start = policy.proposal.start
-    fields = describe(study, scenarios, policy.floors.shed_mwh, start, paths) | {
+            if best.best is not blackout:
+                _polish(best, executor)
+            finished = True
+    policy, start = best.best, best.best.proposal.start
+    fields = describe(study, scenarios, policy.floors.shed_mwh, start, policy.paths()) | {
         "goal": goal_name,
-        "goal_gap": relative_gap(min(best.lower, best.upper), best.upper),
+        "goal_gap": relative_gap(best.lower, best.upper),
         "energy_cost": energy_cost(study, start),
         "margin_mw": pd.Series(policy.proposal.margin_mw, study.grid.units.index, float, "margin_mw"),
     }
-    notes = [_UNSEARCHED] if policy is blackout else [] if polished or fields["secure"] else [_UNPOLISHED]
-    return fields | _outcome(goal, searches, policy, fields), notes
-
-
-def _outcome(goal: Goal, searches: Searches, policy: Policy, fields: dict[str, Any]) -> dict[str, Any]:
     if fields["secure"]:
-        outcome = searches.goal.outcome()
-        if outcome["status"] == "feasible":  # an interruption of the first search skips the second
-            outcome["status"] = searches.loss.outcome()["status"].replace("optimal", "feasible")
-        return outcome | {"costs": pd.Series({goal.name: outcome["objective"]}, name="cost")}
-    parts = {"shed MWh": policy.loss - policy.penalty + goal.first.shed_mw, "surplus penalty": policy.penalty}
-    costs = pd.Series(parts, name="cost")
-    searches.loss.offer(costs.sum(), policy)
-    outcome = searches.loss.outcome()
-    costs["shed MWh"] += outcome["objective"] - costs.sum()  # the solver's tolerance
-    return outcome | {"costs": costs if policy.penalty else costs[:1]}
+        return fields | best.outcome() | {"costs": pd.Series({goal.name: best.upper}, name="cost")}, []
+    notes = [] if finished else [_UNSEARCHED if policy is blackout else _UNFINISHED]
+    return fields | _insecure_outcome(policy, goal.first.shed_mw, loss), notes
 
 
-def _polish(policy: Policy, paths: list[list[Hour]], executor: Any, search: Search) -> None:
+def _lose_least(
+    model: Model, goal: Goal, blackout: Policy, get_floors: Callable[[Search], Floors], search: Search
+) -> Generation | None:
+    """Search for the least loss, hour 0 included. Returns None if the search is cut short."""
+    first_mwh = goal.first.shed_mw
+    search.prove(first_mwh)
+    search.offer(blackout.loss + first_mwh, blackout)
+    with search, suppress(OutOfTime):
+        master = Master(model, blackout.study, get_floors(search), goal.first)
+        generation = Generation(master)
+        target = Target(master.loss + first_mwh, lambda policy: policy.loss + first_mwh, goal.steer)
+        generation.minimise(target, np.inf, search)
+        return generation
+    return None
+
+
+def _insecure_outcome(policy: Policy, first_mwh: float, search: Search) -> dict[str, Any]:
+    search.offer(policy.loss + first_mwh, policy)
+    # Breaking ties may have raised the loss within the solver's tolerance.
+    outcome = search.outcome() | {"objective": policy.loss + first_mwh}
+    parts = {"shed MWh": outcome["objective"] - policy.penalty, "surplus penalty": policy.penalty}
+    return outcome | {"costs": pd.Series(parts, name="cost").iloc[: 2 if policy.penalty else 1]}
+
+
+def _polish(search: Search, executor: Any) -> None:
     """The search presses down only the worst scenario. Where each has its own recourse, do so for all."""
-    study, proposal = policy.study, policy.proposal
+    policy = search.best
+    study, proposal, hours = policy.study, policy.proposal, list(policy.hours)
     if study.recourse != "per_scenario" or policy.loss <= SECURE_MWH or np.any(proposal.margin_mw):
         return
     unsettled = policy.above_floor().tolist()
     solved = solve_apart(study, policy.floors, proposal.start, unsettled, executor)
-    for scenario, path in zip(unsettled, solved, strict=True):
-        paths[scenario] = path
+    for done, (scenario, path) in enumerate(zip(unsettled, solved, strict=True), 1):
+        for visit, hour in zip(study.tree.visit_of[scenario], path, strict=True):
+            hours[visit] = hour
+        search.best = replace(policy, hours=list(hours))
+        search.show(f"scenario {done} of {len(unsettled)}")
         check_clock(search)
 
 

@@ -91,12 +91,15 @@ def _from_lists(net: Any, grid: Grid, source: Any) -> ScenarioSet:
         raise InputError("Two scenarios have the same name. Rename one.")
     first_name: dict[tuple, str] = {}
     counts: Counter[str] = Counter()
+    resolved: dict[str, tuple] = {}
     for name, periods in named:
         history = []
         for hour, lines in enumerate(_as_list(periods, f"scenario {name}"), start=1):
             what = f"scenario {name}, hour {hour}"
             given = _as_list(lines, what)
-            history.append(tuple(sorted(set(resolve_labels(net, "line", given, what=what) if given else ()))))
+            if repr(given) not in resolved:
+                resolved[repr(given)] = tuple(sorted(set(resolve_labels(net, "line", given, what=what))))
+            history.append(resolved[repr(given)])
         hours = len(next(iter(first_name), history))
         if not history or len(history) != hours:
             raise InputError(

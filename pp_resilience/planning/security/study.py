@@ -66,7 +66,7 @@ class Study:
     def only(self, scenarios: Any) -> Study:
         """The study of some of the scenarios, with the same states and the same cache of flows."""
         part = replace(self, state_of=self.state_of[list(scenarios)])
-        vars(part)["_damaged"] = self._damaged
+        vars(part).update(factors=self.factors, _damaged=self._damaged)
         return part
 
     def demand(self, state: int) -> np.ndarray:
@@ -85,8 +85,12 @@ class Study:
         return _grow(self.state_of, self.recourse)
 
     @cached_property
+    def factors(self) -> outage_flows.Factors:
+        return outage_flows.factorize(self.grid)
+
+    @cached_property
     def _damaged(self) -> Callable[[tuple[int, ...]], DamagedGrid]:
-        grid, factors = self.grid, outage_flows.factorize(self.grid)
+        grid, factors = self.grid, self.factors
         return lru_cache(_DAMAGE_CACHE_NODES // grid.node_count + 1)(
             lambda out: DamagedGrid(grid, factors, out)
         )

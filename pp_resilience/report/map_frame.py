@@ -8,11 +8,13 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
+from ..grid.geodata import place
 from ..grid.geoshapes import complete_routes, geographic_shapes, stored_shapes
 from ..grid.geosphere import EARTH_RADIUS_KM, lon_lat, unit_vectors, wrap_lon
 
-WIDTH, HEIGHT = 1040, 620
-_FILL = 0.86
+WIDTH, HEIGHT = 860, 620
+_FILL = 0.88
+_DENSE_BUSES = 300
 _SMALLEST_SPAN_DEG = 0.002
 
 
@@ -68,6 +70,10 @@ class Layout:
     shapes: dict[str, pd.Series]
     notes: list[str]
 
+    @property
+    def dense(self) -> bool:
+        return len(self.shapes["bus"]) > _DENSE_BUSES
+
 
 def lay_out(net: Any) -> Layout:
     """Raises `InputError` with a sentence for the reader if there is nothing to draw."""
@@ -77,7 +83,9 @@ def lay_out(net: Any) -> Layout:
     except InputError as error:
         points, routes = stored_shapes(net, "bus"), stored_shapes(net, "line")
         if points.isna().all() and routes.isna().all():
-            raise
+            if len(net.bus) > _DENSE_BUSES:  # laying out so many is slow, and gives a tangle
+                raise
+            points = stored_shapes(place(net, lon=0, lat=0, width_km=100), "bus")
         notes, geographic = [f"This is a schematic, with no scale and no storm. {error}"], False
     routes = complete_routes(net, points, routes)
     ends = zip(points.reindex(net.trafo.hv_bus), points.reindex(net.trafo.lv_bus), strict=True)

@@ -11,7 +11,7 @@ import shapely
 
 from .items import Details, Highlight, Item, Shading
 from .map_frame import Layout, svg_path
-from .wording import Names, amount, cell, heading, printable
+from .wording import Names, amount, cell, heading
 
 # By role: its element, and the symbol that marks it. Lines without a symbol get a broad band.
 ROLES = {
@@ -26,8 +26,9 @@ ROLES = {
 }
 _RISK_CLASSES = {0.001: "0.1 to 1%", 0.01: "1 to 10%", 0.1: "10 to 50%", 0.5: "50% or more"}
 _OWN_DETAILS = {"line": ["length_km"], "bus": ["vn_kv"], "trafo": []}
-_LARGEST_RADIUS, _SMALLEST_RADIUS = 20.0, 2.5
-_MOST_LABELS = 150
+_LARGEST_RADIUS, _SMALLEST_RADIUS = 17.0, 2.5
+_MOST_LABELS, _LONGEST_LABEL = 150, 20
+_MOST_VIOLATIONS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ class Layer:
     group: str = ""
     """The heading in the legend."""
     labels: list[Feature] = field(default_factory=list)
+    shown: bool = True
+    """At first. The legend switches it on and off."""
 
 
 class GridLayers:
@@ -136,11 +139,12 @@ class GridLayers:
             Feature(symbol="disc", x=point.x, y=point.y, size=radius[bus], tip=self._tip("bus", bus))
             for bus, point in self._located("bus", values.index).items()
         ]
-        yield Layer("shed", f"By area, up to {amount(values.max())} MWh", features, shading.legend)
+        yield Layer("shed", f"Largest: {amount(values.max())} MWh", features, shading.legend)
 
     def _marked(self, role: str) -> Iterator[Layer]:
         element, symbol = ROLES[role]
-        for item in (item for item in self._highlights if item.role == role):
+        items = [item for item in self._highlights if item.role == role]
+        for item in items:
             shapes = self._located(element, item.labels)
             # Off the middle, a line's symbol clears its label.
             share = {"cross": 0.35, "square": 0.65, "ring": 0.8}.get(symbol, 0.5)
@@ -157,9 +161,16 @@ class GridLayers:
                 features = self._paths(element, shapes.index)
             chosen = role == "split" or not symbol
             labels = [
-                Feature(text=printable(self._names.label(element, label), 24), x=spot.x, y=spot.y)
+                Feature(text=self._short_name(element, label), x=spot.x, y=spot.y)
                 for label, spot in list(spots.items())[: _MOST_LABELS * chosen]
             ]
-            yield Layer(
-                role, item.legend, features, "Plan" if chosen or role == "opened" else "Findings", labels
+            group = "Plan" if chosen or role == "opened" else "Findings"
+            # Violations that a later check supersedes, or so many that they bury the plan, start switched off.
+            off = role.startswith("violated") and (
+                item is not items[-1] or len(features) > _MOST_VIOLATIONS_SHOWN
             )
+            yield Layer(role, f"{item.legend} ({len(features):,})", features, group, labels, not off)
+
+    def _short_name(self, element: str, label: Any) -> str:
+        name = self._names.label(element, label) if element == "line" else self._names.full(element, label)
+        return name if "“" in name and len(name) <= _LONGEST_LABEL else Names().full(element, label)

@@ -8,7 +8,7 @@ import shapely
 from ..hazard import Exposure, Track
 from ..hazard.swath import wind_swath
 from ..hazard.units import KNOT_M_PER_S
-from .map_frame import HEIGHT, WIDTH, Frame, svg_path
+from .map_frame import HEIGHT, WIDTH, Frame, Layout, svg_path
 from .map_layers import Feature, Layer
 from .wording import cell, printable
 
@@ -17,36 +17,45 @@ _ARROW_SPACING = 45.0
 _FIX_DETAILS = {"vmax_m_per_s": "Highest wind (m/s)", "pressure_hpa": "Central pressure (hPa)"}
 
 
-def storm_layers(exposure: Exposure, frame: Frame) -> Iterator[Layer]:
-    yield from _swath(exposure, frame)
+def storm_layers(exposure: Exposure, layout: Layout) -> Iterator[Layer]:
+    frame = layout.frame
+    # Labels keep off a small grid. A dense one fills the view, so there they must lie on it.
+    lines = [] if layout.dense else list(layout.shapes["line"])
+    taken = shapely.GeometryCollection(lines).convex_hull.buffer(25)
     if exposure.track:
-        yield _track(exposure.track, frame)
+        track = _track(exposure.track, frame, taken)
+        labels = shapely.multipoints(
+            [(label.x + 45, label.y - 10) for label in track.labels] or np.empty((0, 2))
+        )
+        yield from _swath(exposure, frame, taken.union(labels.buffer(70)))
+        yield track
         return
+    yield from _swath(exposure, frame, taken)
     likeliest = np.argsort(-exposure.member_weights, kind="stable")[:_MOST_TRACKS]
     features = [_path(exposure.tracks[member], frame) for member in likeliest]
     yield Layer("members", f"{len(features)} of {len(exposure.tracks):,} tracks", features, "Storm")
 
 
-def _swath(exposure: Exposure, frame: Frame) -> Iterator[Layer]:
+def _swath(exposure: Exposure, frame: Frame, taken: shapely.Geometry) -> Iterator[Layer]:
     features, labels = [], []
     wind = "Peak wind" if exposure.track else "Mean peak wind"
     for knots, area in wind_swath(exposure, *frame.corners).items():
         shape = shapely.simplify(shapely.transform(area, frame.project), 0.2)
         speed = f"{knots * KNOT_M_PER_S:.0f} m/s"
         features.append(Feature(svg_path(shape), tip=f"{wind} of {speed} ({knots} kt) or more"))
-        labels += _contour_label(shape, speed)
+        for x, y in _label_spots(shape, taken)[:1]:
+            labels.append(Feature(text=speed, x=x, y=y))
+            taken = taken.union(shapely.box(x - 50, y - 18, x + 50, y + 18))
     if features:
-        yield Layer("swath", f"{wind}, darker where higher", features, "Storm", labels)
+        yield Layer("swath", f"{wind}", features, "Storm", labels)
 
 
-def _contour_label(area: shapely.Geometry, text: str) -> list[Feature]:
-    """Where the contour comes nearest the bottom of the first view, inside its margin."""
+def _label_spots(area: shapely.Geometry, taken: shapely.Geometry) -> np.ndarray:
+    """The free points of a contour within the first view, the lowest first."""
     edge = shapely.get_coordinates(shapely.segmentize(area.boundary, 10))
-    inside = edge[((edge > (50, 30)) & (edge < (WIDTH - 70, HEIGHT - 50))).all(axis=1)]
-    if not len(inside):
-        return []
-    x, y = inside[inside[:, 1].argmax()]
-    return [Feature(text=text, x=x, y=y)]
+    inside = edge[((edge > (70, 70)) & (edge < (WIDTH - 70, HEIGHT - 60))).all(axis=1)]
+    free = inside[~shapely.contains_xy(taken, inside)]
+    return free[np.argsort(-free[:, 1])]
 
 
 def _points(track: Track, frame: Frame) -> np.ndarray:
@@ -59,7 +68,7 @@ def _path(track: Track, frame: Frame) -> Feature:
     return Feature(svg_path(shape), tip=printable(track.label))
 
 
-def _track(track: Track, frame: Frame) -> Layer:
+def _track(track: Track, frame: Frame, taken: shapely.Geometry) -> Layer:
     """The path, with arrows at fixes that lie far enough apart to be told from each other."""
     points, features, labels = _points(track, frame), [_path(track, frame)], []
     steps = np.gradient(points, axis=0) if len(points) > 1 else np.zeros((1, 2))
@@ -75,6 +84,6 @@ def _track(track: Track, frame: Frame) -> Layer:
         features.append(
             Feature(symbol="arrow", x=x, y=y, turn_deg=np.degrees(np.arctan2(down, across)), tip=tip)
         )
-        if len(features) % 2 == 0:
+        if len(features) % 2 == 0 and not taken.intersects(shapely.box(x, y - 18, x + 90, y)):
             labels.append(Feature(text=f"{time:%d %b %H:%M}", x=x, y=y))
     return Layer("track", "Track, times in UTC", features, "Storm", labels)

@@ -13,6 +13,7 @@ from ..errors import InputError, ResilienceWarning
 from ..grid.fingerprint import fingerprint
 from ..hazard import Exposure
 from ..inputs import atomic_path
+from ..operation.assessment import Assessment
 from ..operation.plan import Plan
 from ..result import Result
 from .assumptions import assumptions
@@ -47,7 +48,9 @@ def _ordered(results: Sequence[Result]) -> list[Result]:
     unique = list({id(result): result for result in results}.values())
     if not of_type(unique, Plan):
         unique += of_type([getattr(result, "plan", None) for result in unique], Plan)[:1]
-    return sorted(unique, key=lambda result: list(VIEWS.values()).index(view_of(result)))
+    ranks = {view: rank for rank, view in enumerate(VIEWS.values())}
+    ranks[VIEWS["AcRepair"]] = ranks[VIEWS["AcCheck"]]  # checks before and after a repair keep their order
+    return sorted(unique, key=lambda result: ranks[view_of(result)])
 
 
 def _render(net: Any, results: list[Result], title: str | None) -> str:
@@ -57,7 +60,7 @@ def _render(net: Any, results: list[Result], title: str | None) -> str:
     planned = [plan.planned_net(net) for plan in of_type(results, Plan)]
     shown = max([net, *planned], key=lambda each: len(each.line))
     names = Names(shown)
-    items = [*_items(results, names), *assumptions(results)]
+    items = [*_items(results, names), *_remarks(results), *assumptions(results)]
     sections = {section: _section(section, items, names) for section in Section}
     script = _asset("map.js")
     template = templates().get_template("page.html")
@@ -77,16 +80,30 @@ def _asset(name: str) -> str:
 
 
 def _items(results: list[Result], names: Names) -> Iterator[Item]:
-    """The first result's finding opens the report. Later results of one kind are numbered."""
+    """The findings of the first result's section open the report. Later results of one kind are numbered."""
     titles: list[str] = []
+    opening = None
     for result in results:
         view = view_of(result)
         titles.append(view.title)
         number = titles.count(view.title)
-        for item in view.items(result, names):
-            if result is results[0] and isinstance(item, Headline | Fact):
+        items = list(view.items(result, names))
+        opening = opening or of_type(items, Headline)[0].section
+        for item in items:
+            if isinstance(item, Headline | Fact) and item.section is opening:
                 item = replace(item, section=Section.DECISION)
-            yield item if number == 1 else _numbered(item, f" ({view.title} {number})")
+            yield item if number == 1 else _numbered(item, f" ({number})")
+
+
+def _remarks(results: list[Result]) -> Iterator[Text]:
+    """What a reader could wrongly assume from seeing these results side by side."""
+    plans = of_type(results, Plan)
+    if plans and (of_type(results, Exposure) or of_type(results, Assessment)):
+        yield Text(
+            Section.RISK, ["These figures are as assessed: the effect of the plan is not added to them."]
+        )
+    if plans and plans[0].status != "repaired" and VIEWS["AcRepair"] in map(view_of, results):
+        yield Text(Section.AC, ["The other sections show the plan as it was before the repair."])
 
 
 def _numbered(item: Any, suffix: str) -> Item:
@@ -113,12 +130,15 @@ def _strangers(results: list[Result], fingerprints: set[str]) -> list[str]:
 
 def _section(section: Section, items: list[Item], names: Names) -> dict[str, list[Any]]:
     own = [item for item in items if getattr(item, "section", None) is section]
+    charts = of_type(own, Chart)
+    if section is Section.SERVED:
+        charts.sort(key=lambda chart: not chart.wide)  # with and without the plan comes first
     return {
         "headlines": list(dict.fromkeys(of_type(own, Headline))),
         "comparisons": of_type(own, Comparison),
         "facts": of_type(own, Fact),
         "texts": [text for text in of_type(own, Text) if text.sentences],
-        "figures": list(_figures(of_type(own, Chart))),
+        "figures": list(_figures(charts)),
         "tables": [as_text(table, names) for table in of_type(own, Table) if len(table.frame)],
     }
 
@@ -145,7 +165,7 @@ def _map(net: Any, items: list[Item], exposures: list[Exposure]) -> dict[str, An
     layers = GridLayers(net, layout, items).layers()
     storms = [exposure for exposure in exposures if exposure.tracks]
     if storms and layout.frame.geographic:
-        layers = [*storm_layers(storms[0], layout.frame), *layers]
+        layers = [*storm_layers(storms[0], layout), *layers]
     groups = sorted(
         dict.fromkeys(layer.group for layer in layers), key=lambda name: _LEGEND_ORDER.get(name, 2)
     )
@@ -156,5 +176,5 @@ def _map(net: Any, items: list[Item], exposures: list[Exposure]) -> dict[str, An
         "frame": layout.frame,
         "width": WIDTH,
         "height": HEIGHT,
-        "dense": len(net.bus) > 300,
+        "dense": layout.dense,
     }

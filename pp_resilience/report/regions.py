@@ -16,7 +16,7 @@ def polygon(vertices: pd.DataFrame, today_mw: tuple[float, float], labels: tuple
     ax.fill(x, y, color=SKY, alpha=0.35, lw=0, label="Secure")
     ax.plot(np.append(x, x[0]), np.append(y, y[0]), color=BLUE, marker="o", ms=4, lw=1.8)
     ax.plot(*today_mw, **_TODAY)
-    dress(ax, *(label if "MW" in label else f"{label} (MW)" for label in labels), grid="both")
+    dress(ax, *labels, grid="both")
     ax.margins(0.12)
     plain_numbers(ax.xaxis)
     plain_numbers(ax.yaxis)

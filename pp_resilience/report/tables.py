@@ -40,8 +40,8 @@ def as_text(table: Table, names: Names, most_rows: int | None = None) -> TextTab
         caption=table.caption,
         headings=[heading(name) for name in frame.columns],
         numeric=[
-            values.dtype.kind in "iuf" and name not in ("line", "bus", "from_bus", "to_bus")
-            for name, values in frame.items()
+            place > 0 and values.dtype.kind in "iuf" and name not in ("line", "bus", "from_bus", "to_bus")
+            for place, (name, values) in enumerate(frame.items())
         ],
         rows=[list(row) for row in zip(*columns, strict=True)],
         places=places,

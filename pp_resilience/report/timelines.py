@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from .style import BLUE, GREY, INK, ORANGE, PALE, VERMILION, dress, hour_axis, label_rows, legend, say
+from .wording import counted
 
 MOST_ROWS = 40
 _BARS = {
@@ -51,7 +52,7 @@ def gantt(rows: list[Row], hours: int, ax: Any, *, storm_start_hour: int | None 
     handles = [Patch(label=kind, **look) for kind, look in _BARS.items() if kind in kinds]
     if storm_start_hour is not None:
         handles.append(ax.axvspan(storm_start_hour, hours, color=PALE, zorder=0, label="Storm"))
-    dress(ax, _hour_label(len(rows)), grid="x")
+    dress(ax, _hour_label(len(rows) - len(shown)), grid="x")
     label_rows(ax, [row.label for row in shown])
     hour_axis(ax, 0, hours)
     legend(ax, handles)
@@ -60,24 +61,31 @@ def gantt(rows: list[Row], hours: int, ax: Any, *, storm_start_hour: int | None 
 def _annotate(ax: Any, note: str, height: int, span: tuple[int, int], hours: int) -> None:
     """Beside the bar on the side with more room, or on it if neither has any."""
     start, end = span
-    x, side = (end, "left") if hours - end >= start else (start, "right")
-    look: dict[str, Any] = {}
+    x, side, shift, colour = (end, "left", 4, INK) if hours - end >= start else (start, "right", -4, INK)
     if max(start, hours - end) < 0.2 * hours:
-        x, side, look = (start + end) / 2, "center", {"bbox": {"facecolor": "white", "lw": 0, "pad": 1}}
-    if note:
-        ax.text(x, height, f" {note} ", ha=side, va="center", fontsize=8.5, color=INK, **look)
+        x, side, shift, colour = (start + end) / 2, "center", 0, "white"
+    look = {"ha": side, "va": "center", "fontsize": 8.5, "color": colour}
+    ax.annotate(note, (x, height), (shift, 0), textcoords="offset points", **look)
 
 
-def _hour_label(rows: int) -> str:
-    return "Hour" if rows <= MOST_ROWS else f"Hour ({rows - MOST_ROWS:,} more rows are left out)"
+def _hour_label(left_out: int) -> str:
+    return f"Hour ({counted(left_out, 'more row')} left out)" if left_out else "Hour"
 
 
-def heat_map(table: pd.DataFrame, scale_label: str, blank_label: str, ax: Any, *, top: float = 100) -> None:
+def heat_map(
+    table: pd.DataFrame,
+    scale_label: str,
+    blank_label: str,
+    ax: Any,
+    *,
+    top: float = 100,
+    most_rows: int = MOST_ROWS,
+) -> None:
     """A table of consecutive hours by labels, darker with the value. NaN is hatched and means `blank_label`."""
     if table.empty:
         say(ax, "There is nothing to show by hour.")
         return
-    shown, first = table.iloc[:, :MOST_ROWS], table.index[0]
+    shown, first = table.iloc[:, :most_rows], table.index[0]
     colours = ListedColormap(colormaps["Blues"](np.linspace(0.06, 1, 64)))
     extent = (first, first + len(shown), shown.shape[1] - 0.5, -0.5)
     values = shown.to_numpy(float).T
@@ -86,7 +94,7 @@ def heat_map(table: pd.DataFrame, scale_label: str, blank_label: str, ax: Any, *
         if blank.any():
             ax.broken_barh(_runs(shown.index[blank]), (height - 0.5, 1), **_BLANK)
     ax.hlines(np.arange(1, shown.shape[1]) - 0.5, *extent[:2], color="white", linewidth=1)
-    dress(ax, _hour_label(table.shape[1]), grid=None)
+    dress(ax, _hour_label(table.shape[1] - shown.shape[1]), grid=None)
     label_rows(ax, list(shown.columns))
     hour_axis(ax, *extent[:2])
     scale = ax.figure.colorbar(image, ax=ax, pad=0.015, fraction=0.03, aspect=30)

@@ -83,6 +83,8 @@ def cell(value: Any, column: str = "") -> str:
     # A voltage of 1.052 against a limit of 1.05 needs its fourth digit, and so does a loading of 100.3.
     if column.endswith("_pu") or (column in ("value", "limit", "dc_value") and abs(value) < 1000):
         return f"{value:.5g}"
+    if column.endswith("_mw") and 1 <= abs(value) < np.inf:
+        return f"{value:,.1f}"
     return amount(float(value))
 
 
@@ -108,3 +110,17 @@ class Names:
     def of(self, index: pd.Index, element: str | None = None) -> list[str]:
         """Full names for labels of one `element`, or for (element, label) pairs."""
         return [self.full(element, key) if element else self.full(*key) for key in index]
+
+    def line_ends(self, lines: Iterable[Any]) -> pd.DataFrame:
+        """By line, its buses and length. Without a net there are no columns."""
+        table = pd.DataFrame() if self._net is None else self._net.line[["from_bus", "to_bus", "length_km"]]
+        return table.reindex(lines).rename_axis("line")
+
+    def by_bus(self, values: pd.Series) -> pd.Series:
+        """Values by (element, label), summed at the elements' buses. Empty without a net."""
+        if self._net is None:
+            return pd.Series(dtype=float)
+        values = values[values > 0]
+        return values.groupby(
+            np.array([self._net[element].bus.at[label] for element, label in values.index])
+        ).sum()

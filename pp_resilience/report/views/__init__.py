@@ -33,8 +33,8 @@ VIEWS = {
     "UnitRanges": View("Secure ranges", security.unit_ranges),
     "Obstacles": View("Obstacles to security", security.obstacles),
     "Assessment": View("Storm risk", risk.assessment),
-    "AcRepair": View("AC repair", ac.repair),
     "AcCheck": View("AC check", ac.check),
+    "AcRepair": View("AC repair", ac.repair),
     "Exposure": View("Storm exposure", risk.exposure),
     "ScenarioSet": View("Scenarios", security.scenario_set),
 }

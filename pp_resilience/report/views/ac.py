@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Ta
 from ..wording import Names, amount, counted, heading
 
 if TYPE_CHECKING:
-    from ...validation import AcCheck
+    from ...validation import AcCheck, AcRepair
 
 AC = Section.AC
 
@@ -28,7 +28,7 @@ def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # n
     yield Fact(
         Section.DECISION, f"AC check{when}", "Passed" if result.ok else "Failed", held + excuse, result.ok
     )
-    yield Text(AC, result.summary().splitlines()[1:])
+    yield Text(AC, result.summary().splitlines()[1:], f"Findings{when}")
 
     voltages = states[["max_vm_pu", "min_vm_pu"]].set_axis(["Highest", "Lowest"], axis=1)
     draw = partial(charts.by_state, voltages, "Voltage (p.u.)", _limits(found, "pu"))
@@ -41,7 +41,7 @@ def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # n
     yield Table(AC, f"Rules that the plan breaks{when}", result.broken_rules.reset_index(drop=True))
     for element in ("line", "bus"):
         own = found[found.element == element]
-        yield Highlight(f"violated_{element}", f"AC violation at a {element}{when}", own["index"].unique())
+        yield Highlight(f"violated_{element}", f"AC violation, {element}{when}", own["index"].unique())
         kinds = own.groupby("index").kind.agg(lambda kinds: ", ".join(map(heading, kinds.unique())).lower())
         yield Details(element, kinds.to_frame(f"AC violation{when}"))
     extremes = {
@@ -54,15 +54,23 @@ def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # n
         yield Details("line", peak["line"].to_frame(f"highest AC loading{when}_percent"))
 
 
-def repair(result: Any, names: Names) -> Iterator[Item]:
+def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     counts = [each.violations.kind.value_counts() for each in (result.before, result.after)]
     table = pd.concat(counts, axis=1, keys=["Before repair", "After"]).fillna(0).rename(heading)
     yield Chart(AC, "violations", "Violations by kind", partial(charts.paired_bars, table, "Violations"))
     yield from check(result.after, names, " after repair")
     before = result.before.states
     yield Fact(AC, "States that held before repair", f"{before.ok.sum():,} of {len(before):,}")
-    yield Fact(Section.DECISION, "Extra cost of AC repair", amount(result.extra_cost))
-    yield Table(AC, "What the repair changes", result.changes)
+    shed = result.changes.extra_shed_mw.max()
+    note = f"and up to {amount(shed)} MW more is shed" if shed > 0 else "no more load is shed"
+    yield Fact(Section.DECISION, "Extra cost of AC repair", amount(result.extra_cost), note)
+    if result.replanned:
+        yield Text(
+            Section.DECISION, ["To hold in AC the plan was made anew. The AC section gives its decisions."]
+        )
+        yield Text(AC, result.plan.summary().splitlines(), "The plan that was made anew")
+    changes = result.changes.sort_values(["extra_shed_mw", "raised_mw"], ascending=False)
+    yield Table(AC, "What the repair changes, by state", changes)
 
 
 def _limits(found: pd.DataFrame, unit: str) -> list[float]:

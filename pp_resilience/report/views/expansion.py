@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from .. import charts
 from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table
 from ..wording import Names, amount, counted, some
-from .plans import DECISION, DECISION_ROWS, cost_and_proof
+from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof
 
 if TYPE_CHECKING:
     from ...planning.expansion import ExpansionPlan
@@ -42,7 +42,7 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     yield Chart(Section.SERVED, "outages", "Sets of lines out that still cost most", draw)
 
     shown = built.filter(["candidate", "from_bus", "to_bus", "length_km", "cost"])
-    yield Table(DECISION, "Lines to build", shown, DECISION_ROWS)
+    yield Table(MAP, "Lines to build", shown, DECISION_ROWS)
     yield Highlight("built", "Build", built.index)
     opened = plan.states.lines_opened
     yield Highlight("opened", "Opened after some outages", opened.columns[opened.any()])

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import charts, timelines
 from ..items import Chart, Details, Fact, Headline, Highlight, Item, Table
 from ..wording import Names, amount, counted
-from .plans import DECISION, DECISION_ROWS, SCHEDULE, cost_and_proof, served, utilisation
+from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, served, utilisation
 
 if TYPE_CHECKING:
     from ...planning.hardening import HardeningPlan
@@ -28,10 +28,15 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
         else f"Harden none of {can_fail}.",
     )
     worst = "the worst failures found" if "unproven" in plan.costs else "the worst failures"
-    yield Fact(DECISION, f"Shed in {worst}", f"{amount(plan.worst_shed_mwh)} MWh", _limits(plan))
+    yield Fact(
+        DECISION,
+        f"Extra shedding in {worst}" if plan.costs["scheduled_shedding"] else f"Shed in {worst}",
+        f"{amount(plan.worst_shed_mwh)} MWh",
+        _limits(plan),
+    )
     yield _commitment(plan, names)
     yield from cost_and_proof(plan, note=f"hardening, operation and {worst}")
-    yield served(plan.states, case=f"under the plan, in {worst}")
+    yield from served(plan.states, names, f"with the plan, in {worst}")
     yield from _reserves(plan)
     if len(history):
         rows = [
@@ -44,7 +49,7 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
 
     chosen = lines.loc[plan.hardened].drop(columns="hardened").rename_axis("line")
     chosen = chosen.rename(columns={"peak_probability": "highest_hourly_failure_probability"})
-    yield Table(DECISION, "Lines to harden", chosen, DECISION_ROWS)
+    yield Table(MAP, "Lines to harden", names.line_ends(plan.hardened).join(chosen), DECISION_ROWS)
     yield Highlight("hardened", "Harden", plan.hardened)
     yield Highlight("failed", f"Out in {worst}", history.index)
     yield Details("line", lines[["hardening_cost"]])
@@ -57,8 +62,9 @@ def _limits(plan: HardeningPlan) -> str:
 
 
 def _commitment(plan: HardeningPlan, names: Names) -> Chart:
-    """Units that start or stop come first, then the largest."""
-    on, output = plan.commitment, plan.output_mw
+    """Units that start or stop come first, then the largest. Those that never run are only counted."""
+    runs = plan.commitment.any()
+    on, output = plan.commitment.loc[:, runs], plan.output_mw.loc[:, runs]
     peak = output.abs().max()
     order = np.lexsort((-peak, on.nunique() == 1))
     table = (100 * output.abs() / peak.where(peak > 0, 1)).where(on).iloc[:, order]
@@ -66,10 +72,10 @@ def _commitment(plan: HardeningPlan, names: Names) -> Chart:
         f"{name}, {amount(mw)} MW" if mw else name
         for name, mw in zip(names.of(table.columns), peak.iloc[order], strict=True)
     ]
-    draw = partial(
-        timelines.heat_map, table.set_axis(labels, axis=1), "Share of its highest output (%)", "Off"
+    draw = partial(timelines.heat_map, table.set_axis(labels, axis=1), "Output (% of peak)", "Off")
+    caption = "Commitment and output by unit, with its peak" + f" ({(~runs).sum():,} more stay off)" * (
+        not runs.all()
     )
-    caption = "Commitment and output of the units, each named with its highest output"
     return Chart(SCHEDULE, "commitment", caption, draw, rows=min(len(order), timelines.MOST_ROWS), wide=True)
 
 
@@ -83,7 +89,8 @@ def _reserves(plan: HardeningPlan) -> Iterator[Chart]:
         }
     )
     caption = "Spinning reserve, and what the worst failures call on"
-    yield Chart(SCHEDULE, "reserve", caption, partial(charts.hourly, table, "Reserve (MW)"))
+    if table.any(axis=None):
+        yield Chart(SCHEDULE, "reserve", caption, partial(charts.hourly, table, "Reserve (MW)"))
     regulation = pd.DataFrame(
         {"Up": plan.regulation_up_mw.sum(axis=1), "Down": plan.regulation_down_mw.sum(axis=1)}
     )

@@ -12,12 +12,14 @@ from .. import charts, timelines
 from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table
 from ..timelines import Row
 from ..wording import Names, amount, counted
-from .plans import DECISION, DECISION_ROWS, SCHEDULE, cost_and_proof, served, utilisation
+from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, served, utilisation
 
 if TYPE_CHECKING:
     from ...planning.maintenance import MaintenancePlan
     from ...planning.schedule import SchedulePlan
     from ...planning.storm_maintenance import StormMaintenancePlan
+
+_TIMES = {"first_hour": "start", "last_hour": "end"}
 
 
 def maintenance(plan: MaintenancePlan, names: Names) -> Iterator[Item]:
@@ -58,14 +60,14 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     several = hours.has_duplicates
     caption = "Jobs and switching" + ", in any scenario" * several
     yield Chart(SCHEDULE, "gantt", caption, draw, rows=min(len(rows), timelines.MOST_ROWS), wide=True)
-    yield from cost_and_proof(plan)
-    yield served(states, case="in each hour's worst scenario" if several else "")
-    yield from utilisation(states, names)
+    yield from cost_and_proof(plan, "maintenance and operation")
+    yield from served(states, names, "in each hour's worst scenario" if several else "under the plan")
+    yield from utilisation(states, names, timelines.MOST_ROWS)
 
-    times = {name: jobs[column].astype(object).where(jobs.done) for name, column in _TIMES.items()}
+    times = {name: jobs[column].astype("Int64").where(jobs.done) for name, column in _TIMES.items()}
     table = jobs[["line", "done"]].assign(**times, hours=jobs.hours, cost=jobs.cost).rename_axis("job")
-    yield Table(DECISION, "Jobs", table, DECISION_ROWS)
-    yield Table(SCHEDULE, "Bus splits", plan.splits)
+    yield Table(MAP, "Jobs", table, DECISION_ROWS)
+    yield Table(SCHEDULE, "Bus splits", _splits(plan))
     yield Highlight("maintained", "Maintain", done.line.unique())
     yield Highlight("opened", "Opened at times", states.lines_opened.columns[states.lines_opened.any()])
     yield Highlight("split", "Bus split at times", plan.splits.bus.unique())
@@ -74,7 +76,12 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     yield Details("bus", plan.splits.groupby("bus").hour.nunique().to_frame("hours_split"))
 
 
-_TIMES = {"first_hour": "start", "last_hour": "end"}
+def _splits(plan: SchedulePlan) -> pd.DataFrame:
+    """A row for each arrangement of a bus, the most used first."""
+    groups = plan.splits.groupby(["bus", "second_bar"])
+    table = groups.agg(hours=("hour", "nunique"), first_hour=("hour", "min"), last_hour=("hour", "max"))
+    table["scenarios"] = groups.scenario.nunique()
+    return table.sort_values("hours", ascending=False).rename_axis(["bus", "on_the_second_bar"])
 
 
 def _decision(plan: SchedulePlan, done: pd.DataFrame, storm_start_hour: int | None) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import charts, timelines
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table
+from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table
 from ..wording import Names, amount, heading, percent
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ...operation.plan import Plan
     from ...operation.states import States
 
-DECISION, SCHEDULE = Section.DECISION, Section.SCHEDULE
+DECISION, MAP, SCHEDULE = Section.DECISION, Section.MAP, Section.SCHEDULE
 DECISION_ROWS = 30
 _STATUS = {
     "optimal": "proven optimal to the gap asked for",
@@ -32,7 +32,7 @@ _STATUS = {
 def any_plan(plan: Plan, names: Names) -> Iterator[Item]:
     yield Headline(DECISION, plan.verdict())
     yield from cost_and_proof(plan)
-    yield served(plan.states)
+    yield from served(plan.states, names)
     yield from utilisation(plan.states, names)
 
 
@@ -46,34 +46,40 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
     most = charts.largest(energy)
     draw = partial(charts.bars, most.set_axis(names.of(most.index)), "Output (MWh)")
     yield Chart(SCHEDULE, "output", "Units that produce most", draw)
-    yield served(states)
+    yield from served(states, names)
     yield from utilisation(states, names)
     yield Table(SCHEDULE, "Output by unit", energy.to_frame())
     yield Highlight("failed", "Out", states.lines_out.columns[states.lines_out.any()])
 
 
-def cost_and_proof(plan: Plan, label: str = "Total cost", note: str = "") -> Iterator[Item]:
-    yield Fact(DECISION, label, amount(plan.objective), note)
+def proof(plan: Plan) -> Fact:
     gap = percent(plan.gap) if np.isfinite(plan.gap) else "unknown"
-    yield Fact(DECISION, "Gap to the lower bound", gap, _STATUS.get(plan.status, plan.status))
+    return Fact(DECISION, "Gap to the lower bound", gap, _STATUS.get(plan.status, plan.status))
+
+
+def cost_and_proof(plan: Plan, note: str = "") -> Iterator[Item]:
+    yield Fact(DECISION, "Planned cost", amount(plan.objective), note)
+    yield proof(plan)
     parts = plan.costs[plan.costs.abs() > 1e-6].sort_values(ascending=False).rename(heading)
-    yield Chart(Section.COST, "costs", f"{label} by part", partial(charts.bars, parts, ""))
+    yield Chart(Section.COST, "costs", "Planned cost by part", partial(charts.bars, parts, ""))
     yield Chart(Section.COST, "bounds", "Bounds on the optimum", partial(charts.bounds, plan.bounds))
 
 
-def served(states: States, rows: Any = None, case: str = "") -> Chart:
+def served(states: States, names: Names, case: str = "under the plan", rows: Any = None) -> Iterator[Item]:
     """Load served in the states at `rows`, one for each hour: by default the one that sheds most."""
     table = pd.DataFrame({"demand": states.demand_mw.clip(lower=0).sum(axis=1), "shed": states.total_shed_mw})
     if rows is None:
-        table = table.loc[table.shed.groupby("hour").idxmax()].droplevel("scenario")
-    else:
-        table = table.iloc[rows].reset_index(drop=True)
+        rows = states.index.get_indexer(table.shed.groupby("hour").idxmax().tolist())
+    table = table.iloc[rows].reset_index(drop=True)
     loss = f"{amount(table.shed.sum())} MWh shed" if table.shed.sum() > 1e-6 else "nothing is shed"
-    caption = f"Load served {case or 'under the plan'}: {loss}"
-    return Chart(Section.SERVED, "served", caption, partial(charts.served_power, table.demand, table.shed))
+    draw = partial(charts.served_power, table.demand, table.shed)
+    yield Chart(Section.SERVED, "served", f"Load served {case}: {loss}", draw)
+    by_bus = names.by_bus(states.shed_mw.iloc[rows].sum().round(6))
+    yield Shading("bus", f"Shed {case}", by_bus)
+    yield Details("bus", by_bus.to_frame(f"shed {case}_mwh"))
 
 
-def utilisation(states: States, names: Names, *, by_hour: bool = True) -> Iterator[Item]:
+def utilisation(states: States, names: Names, most_rows: int = 15) -> Iterator[Item]:
     """The loading of rated branches: those that go out first, then the most loaded."""
     rated = states.rating_mw.between(0, np.inf, inclusive="neither").to_numpy()
     dead = np.zeros(states.flow_mw.shape, bool)
@@ -83,11 +89,13 @@ def utilisation(states: States, names: Names, *, by_hour: bool = True) -> Iterat
     if peak.isna().all():
         return
     highest = ", highest over the scenarios" * states.index.get_level_values("hour").has_duplicates
-    if by_hour and len(loading) > 1:
+    if len(loading) > 1:
         order = np.lexsort((-loading.mean().fillna(0), -peak.fillna(0).round(), ~loading.isna().any()))
         table = loading.iloc[:, order].set_axis(names.of(loading.columns[order]), axis=1)
-        draw = partial(timelines.heat_map, table, "Flow over rating (%)", "Out or opened")
-        rows = min(len(order), timelines.MOST_ROWS)
+        draw = partial(
+            timelines.heat_map, table, "Flow over rating (%)", "Out or opened", most_rows=most_rows
+        )
+        rows = min(len(order), most_rows)
         yield Chart(SCHEDULE, "utilisation", f"Utilisation of branches{highest}", draw, rows=rows, wide=True)
     else:
         most = charts.largest(peak)

@@ -68,7 +68,7 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
     yield from _assessment_facts(result)
 
     draw = partial(charts.served_share, result.hours[["served_share"]])
-    yield Chart(Section.SERVED, "served", "Load served on the grid as assessed, mean over the samples", draw)
+    yield Chart(Section.SERVED, "served", "Load served in the risk assessment, mean over its samples", draw)
     marks = {"Mean": result.energy_not_served_mwh, _tail(result): result.cvar_mwh}
     draw = partial(charts.exceedance, result.sample_energy_not_served_mwh, marks)
     yield Chart(RISK, "exceedance", "How bad a storm can be", draw)
@@ -80,7 +80,7 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
     yield Table(RISK, "Lines most to blame", lines[lines.energy_not_served_mwh > 0])
     yield Table(RISK, "Buses that lose most", buses[buses.energy_not_served_mwh > 0])
     yield Shading("line", "Fails in the samples", lines.failure_frequency)
-    yield Shading("bus", "Expected energy not served, as assessed", buses.energy_not_served_mwh)
+    yield Shading("bus", "Energy not served in the risk assessment", buses.energy_not_served_mwh)
     blame = pd.DataFrame({"share_of_the_loss": lines.share, "avoidable_mwh": lines.avoidable_mwh})
     yield Details("line", blame[lines.share > 0])
     yield Details("bus", buses)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import charts, regions
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table, Text
+from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table, Text
 from ..style import say
 from ..timelines import MOST_ROWS
 from ..wording import Names, amount, counted
-from .plans import DECISION, DECISION_ROWS, cost_and_proof, served
+from .plans import DECISION, DECISION_ROWS, proof, served
 
 if TYPE_CHECKING:
     from ...planning.security import results
@@ -32,7 +32,7 @@ def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item
     scenarios = counted(len(plan.by_scenario), "scenario")
     yield Headline(
         DECISION,
-        f"{action}: this is the {plan.goal} dispatch that rides out the {scenarios}."
+        f"{action}{' to' if len(moved) else ', which is'} the {plan.goal} dispatch that rides out the {scenarios}."
         if plan.secure
         else f"No dispatch was found that rides out the {scenarios}. {action} to shed least.",
     )
@@ -44,14 +44,13 @@ def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item
     yield Fact(
         DECISION, "Energy cost in hour 0", amount(plan.energy_cost), f"{amount(plan.moved_mw)} MW moved"
     )
-    proof = cost_and_proof(plan, "Objective")
-    yield from (item for item in proof if isinstance(item, Fact) and item.label != "Objective")
+    yield proof(plan)
 
 
 def check(result: results.SecurityCheck, names: Names) -> Iterator[Item]:
     place, scenarios = "inside" if result.secure else "outside", counted(len(result.by_scenario), "scenario")
     yield Headline(REGION, f"The dispatch that was checked is {place} the security region of {scenarios}.")
-    yield from ride_through(result, names, "the dispatch that was checked")
+    yield from ride_through(result, names, "the checked dispatch")
     yield Table(REGION, "Limits that the dispatch itself breaks", result.breaches.reset_index(drop=True))
 
 
@@ -62,17 +61,17 @@ def ride_through(result: results.RideThrough, names: Names, subject: str = "the 
         DECISION, subject.capitalize(), "Secure" if result.secure else "Not secure", note, result.secure
     )
     rows = result.state_row.loc[worst].to_numpy()
-    yield served(result.states, rows, f"from {subject}, in its worst scenario")
+    yield from served(result.states, names, f"in the worst scenario for {subject}", rows)
     shedding = charts.largest(scenarios.shed_mwh).rename(lambda name: f"scenario {name}")
     if len(shedding):
         draw = partial(charts.bars, shedding, "Shed (MWh)")
         yield Chart(REGION, "scenarios", f"Scenarios that shed most from {subject}", draw)
     yield Text(REGION, result.explanation, f"How {subject} fares")
-    failing = scenarios[(scenarios.shed_mwh > 0) | (scenarios.surplus_mwh > 0)].dropna(axis=1, how="all")
+    failing = scenarios.dropna(axis=1, how="all").query("shed_mwh > 0 or surplus_mwh > 0")
     yield Table(
         REGION,
         f"Scenarios not ridden out from {subject}",
-        failing.nlargest(len(failing), "shed_mwh") if len(failing) else failing,
+        failing.sort_values("shed_mwh", ascending=False),
     )
     yield Table(
         REGION, f"Limits reached in scenario {worst}, from {subject}", result.binding.reset_index(drop=True)
@@ -81,10 +80,6 @@ def ride_through(result: results.RideThrough, names: Names, subject: str = "the 
 
     out = result.states.lines_out.iloc[rows].any()
     yield Highlight("failed", f"Out in the worst scenario for {subject}", out.index[out])
-    shed = result.shed_by_bus_mw
-    by_bus = shed[shed.index.get_level_values("scenario") == worst].sum()
-    yield Shading("bus", f"Shed in the worst scenario for {subject}", by_bus)
-    yield Details("bus", by_bus[by_bus > 0].to_frame(f"shed from {subject}_mwh"))
 
 
 def projection(result: results.Projection, names: Names) -> Iterator[Item]:
@@ -92,15 +87,16 @@ def projection(result: results.Projection, names: Names) -> Iterator[Item]:
         yield from obstacles(result.obstacles, names)
         return
     labels, corners = (result.x_label, result.y_label), result.vertices
+    x, y = (label.removesuffix(" (MW)") for label in labels)
     spans = [
         f"from {amount(corners[axis].min())} to {amount(corners[axis].max())} MW" for axis in ("x_mw", "y_mw")
     ]
-    yield Headline(REGION, f"Secure dispatches have {labels[0]} {spans[0]}, and {labels[1]} {spans[1]}.")
+    yield Headline(REGION, f"Secure dispatches have {x} {spans[0]}, and {y} {spans[1]}.")
     caption = "Secure outputs, with the other units placed to suit"
     yield Chart(
         REGION, "region", caption, partial(regions.polygon, corners, result.today_mw, labels), rows=16
     )
-    table = corners[["x_mw", "y_mw"]].set_axis([f"{label} (MW)" for label in labels], axis=1)
+    table = corners[["x_mw", "y_mw"]].set_axis([f"x: {x}_mw", f"y: {y}_mw"], axis=1)
     yield Table(REGION, "Corners of the region", table.reset_index(drop=True))
 
 

@@ -1,8 +1,10 @@
 """A plan's worth: the same figures without it and with it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,25 +13,29 @@ from .. import charts
 from ..items import Chart, Comparison, Headline, Item, Section, Text
 from ..wording import Names, amount, percent
 
+if TYPE_CHECKING:
+    from ...planning.worth import Worth
+
 DECISION = Section.DECISION
 _FIGURES = {"energy_not_served_mwh": "Energy not served (MWh)", "cost": "Cost"}
 _CASES = {"without": "Without the plan", "with": "With the plan"}
 
 
-def worth(result: Any, names: Names) -> Iterator[Item]:  # noqa: ARG001
+def worth(result: Worth, names: Names) -> Iterator[Item]:  # noqa: ARG001
     table = result.table.loc[list(_CASES)].astype(float).dropna(axis=1, how="all")
     errors = tuple(table.get("standard_error_mwh", (0.0, 0.0)))
     yield Headline(DECISION, _finding(table, errors))
     if result.served_share is not None:
         shares = result.served_share[["with", "without"]].rename(columns=_CASES)
         draw = partial(charts.served_share, shares)
-        yield Chart(Section.SERVED, "served", "Load served with and without the plan", draw)
+        section = Section.SERVED if shares.min(axis=None) < 1 - 1e-9 else None
+        yield Chart(section, "served", "Load served with and without the plan", draw, wide=True)
     for column in table.columns.intersection(list(_FIGURES)):
         label, values = _FIGURES[column], table[column]
         yield Comparison(DECISION, label, tuple(values), errors if column != "cost" else (0.0, 0.0))
         draw = partial(charts.bars, values.rename(_CASES), "")
         yield Chart(None, column.removesuffix("_mwh"), label, draw)
-    yield Text(DECISION, [f"Without the plan means {result.baseline.rstrip('.')}. {result.basis}"])
+    yield Text(DECISION, [f"Compared with {result.baseline}. {result.basis}"])
 
 
 def _finding(table: pd.DataFrame, errors: tuple[float, ...]) -> str:

@@ -88,7 +88,7 @@ def compare_budgets() -> pd.DataFrame:
 def _plan(budget: int = 5, *, maintain: bool = True, split: bool = True) -> StormMaintenancePlan:
     arguments = storm_maintenance_arguments() | {"attack_budget": budget}
     if not maintain:
-        arguments["jobs"] = arguments["jobs"].assign(cost_per_hour=1e9)
+        arguments["crews"] = 0
     if not (split and maintain):
         arguments["splittable_buses"] = []
     return plan_storm_maintenance(storm_maintenance_net(), **arguments, gap=1e-4)

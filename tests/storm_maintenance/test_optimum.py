@@ -51,7 +51,7 @@ def expected(kind, seed):
     return optimum(net, **arguments)
 
 
-CASES = [("plain", 0), ("ramps", 2), ("ramps", 3), ("splits", 4), ("options", 5), ("ramps and splits", 6)]
+CASES = [("plain", 2), ("ramps", 0), ("ramps", 5), ("splits", 0), ("options", 0), ("ramps and splits", 0)]
 
 
 @pytest.mark.parametrize("method", ["pricing", "ccg"])

@@ -49,7 +49,8 @@ def generate_columns_and_constraints(study: Study) -> None:
             return
         starts = schedule.starts(solution)
         defective = study.defective(starts)
-        study.consider(starts, [switched.layout(solution, hour) for hour in range(len(problem.before))])
+        layouts = [switched.layout(solution, hour) for hour in range(len(problem.before))]
+        study.consider(starts, layouts, seconds=0.9 * search.remaining_s)
         study.examine(defective)
         search.end_iteration()
 

@@ -88,7 +88,9 @@ def plan_storm_maintenance(
     threat = read_threat(
         net, grid, work, attack_budget, attackable_lines, threshold, (attack_cost, defective_attack_cost)
     )
-    notes = _jobs_that_never_fit(work)
+    notes = _jobs_that_never_fit(work) + _units_that_never_move(before)
+    for note in notes:
+        warnings.warn(note, ResilienceWarning, stacklevel=2)
     problem = Problem(
         jobs=work,
         stations=stations,
@@ -130,6 +132,8 @@ def _read_period(grid: Grid, scale: Any, hours: int | None, voll: Any, prefix: s
 
 def _jobs_that_never_fit(jobs: Jobs) -> tuple[str, ...]:
     """Such a job is no error: it still says that its line is defective."""
+    if not jobs.crews.any():  # the way to ask what the storm costs without maintenance
+        return ()
     idle = np.r_[0, np.cumsum(jobs.crews == 0)]
     notes = []
     for job, may_start in enumerate(jobs.may_start):
@@ -140,5 +144,14 @@ def _jobs_that_never_fit(jobs: Jobs) -> tuple[str, ...]:
                 f"The line stays defective: {jobs.name(job)} {rule} in hours {jobs.earliest[job]} to "
                 f"{jobs.latest[job]}. Check earliest, latest, crews and the length of load_scale."
             )
-            warnings.warn(notes[-1], ResilienceWarning, stacklevel=3)
     return tuple(notes)
+
+
+def _units_that_never_move(period: Period) -> tuple[str, ...]:
+    stuck = period.ramped[period.ramp_mw == 0]
+    if stuck.size == 0:
+        return ()
+    return (
+        f"ramp_mw_per_min is 0 for {stuck.size} of the units, first {period.grid.units.name(stuck[0])}, so each holds "
+        "one output through a period, which also slows the search. If 0 stands for unknown, set it to NaN.",
+    )

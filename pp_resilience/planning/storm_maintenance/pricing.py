@@ -12,12 +12,12 @@ from ...errors import InfeasibleError
 from ...operation.substations import Layout
 from ...solver import Model, solve
 from ..maintenance import study as hourly
-from ..maintenance.master import job_sets
+from ..maintenance.master import count_sets, job_sets
 from ..maintenance.prices import Prices
 from ..maintenance.pricing import hourly_tolerance
 from ..schedule import add_schedule
 from .generation import generate_columns_and_constraints
-from .master import Choice, Master, count_pairs
+from .master import Choice, StormMaster
 from .study import Problem, Study
 
 _MAX_PAIRS = 200_000  # of an hour and the jobs going on
@@ -27,10 +27,10 @@ _FIRST_SHARE, _LEAST_SHARE = 0.6, 1e-4  # of the gap, left open in the prices of
 def search_by_pricing(study: Study) -> None:
     problem, search = study.problem, study.search
     defective = _start_with_most_jobs(study)
-    if count_pairs(problem.jobs) > _MAX_PAIRS:
+    if count_sets(problem.jobs, optional=True) > _MAX_PAIRS:
         generate_columns_and_constraints(study)
     elif not search.done:
-        master = Master(problem, study.storm)
+        master = StormMaster(study)
         master.add_attack(defective)
         _close_gap(study, master, Prices(_hourly_study(problem), problem.executor))
 
@@ -72,16 +72,17 @@ def _hourly_study(problem: Problem) -> hourly.Study:
     )
 
 
-def _close_gap(study: Study, master: Master, prices: Prices) -> None:
+def _close_gap(study: Study, master: StormMaster, prices: Prices) -> None:
     jobs, search, share, next_plan = study.problem.jobs, study.search, _FIRST_SHARE, 0
-    prices.narrow(master.pairs, share * hourly_tolerance(prices, jobs, search), search.remaining_s)
+    prices.narrow(master.priced.pairs, share * hourly_tolerance(prices, jobs, search), search.remaining_s / 2)
     while not search.done and share > _LEAST_SHARE:
         master.update(prices)
-        bound, used = master.relax(search.remaining_s)
-        search.prove(bound)
+        relaxed = master.priced.relax(search.remaining_s)
+        search.prove(relaxed.bound)
         tolerance = share * hourly_tolerance(prices, jobs, search)
         # The relaxed model is quick, and steers the pricing. A plan is made whenever the effort has doubled.
-        if search.done or (prices.spent < next_plan and prices.narrow(used, tolerance, search.remaining_s)):
+        early = prices.spent < next_plan and search.remaining_s > search.elapsed_s
+        if search.done or (early and prices.narrow(relaxed.used, tolerance, search.remaining_s / 2)):
             continue
         bound, choice = master.choose(share * search.gap / 3, 0.9 * search.remaining_s)
         search.prove(bound)
@@ -93,7 +94,9 @@ def _close_gap(study: Study, master: Master, prices: Prices) -> None:
         search.end_iteration()
 
 
-def _raise_bounds(study: Study, master: Master, prices: Prices, choice: Choice, tolerance: float) -> bool:
+def _raise_bounds(
+    study: Study, master: StormMaster, prices: Prices, choice: Choice, tolerance: float
+) -> bool:
     """Learn the true cost of the master's choice; false if the master has nothing to learn from it."""
     search, defective = study.search, study.defective(choice.starts)
     if master.add_attack(defective):
@@ -103,13 +106,13 @@ def _raise_bounds(study: Study, master: Master, prices: Prices, choice: Choice, 
     if not study.storm.is_settled(defective):
         return learned
     sets = job_sets(study.problem.jobs, choice.starts)
-    learned |= prices.narrow(enumerate(sets), tolerance, search.remaining_s)
-    prices.narrow(enumerate(sets), np.inf, search.remaining_s, fully=True)
+    learned |= prices.narrow(enumerate(sets), tolerance, search.remaining_s / 2)
+    prices.dispatch(sets, search.remaining_s)
     operated = prices.operated(sets)
     if operated is None:
         return learned
     layouts: list[Layout] = [choice.layouts.get(hour, best.layout) for hour, best in enumerate(operated[0])]
-    run = study.consider(choice.starts, layouts)
+    run = study.consider(choice.starts, layouts, seconds=0.0 if learned else 0.9 * search.remaining_s)
     cost_of_ramps = run.costs.sum() - sum(best.cost for best in operated[0])
     # Networks make the master slow, so ramps enter it last, and only if they cost more than a trifle.
     return learned or (cost_of_ramps > tolerance * len(sets) / 4 and master.add_ramps(run.binding))

@@ -3,22 +3,26 @@
 Hours are dispatched one by one. Only those between which a ramp is then broken are solved again together.
 """
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import binary_dilation
 
-from ...operation.dispatch import Dispatcher, check_dispatched
+from ...grid import Grid
+from ...operation.dispatch import check_dispatched
 from ...operation.network import Operation, add_operation
 from ...operation.states import State
 from ...operation.substations import Layout, Substations
-from ...solver import Model, Solution, solve, stack
+from ...solver import Model, Solution, WarmLP, solve, stack
 from .period import Period
 
-_KEPT_DISPATCHERS = 32
+_KEPT_LAYOUTS = 32
+_SMALL_BLOCK = 1000  # hours times nodes, up to which an LP is too quick to be worth skipping
 _KEPT_BLOCKS = 4096
 _NEGLIGIBLE_PRICE = 1e-7
 
@@ -55,49 +59,87 @@ class Run:
         )
 
 
+class _HourLP:
+    """One hour in one layout, solved again warm."""
+
+    def __init__(self, period: Period, grid: Grid):
+        self._model = model = Model("an hour")
+        self.operation = add_operation(model, grid, period.demand_mw[0])
+        cost, self.generated = period.add_cost(model, self.operation)
+        self._reach = model.add("within a ramp", self.generated.between(-np.inf, np.inf))
+        model.minimize(cost)
+        self._period, self._lp = period, WarmLP(model)
+
+    def solve(self, hour: int, dead: np.ndarray, neighbour_mw: np.ndarray | None) -> Solution:
+        self.operation.set_demand(self._period.demand_mw[hour])
+        self.operation.network.set_out(dead)
+        middle, reach = (0.0, np.inf) if neighbour_mw is None else (neighbour_mw, self._period.ramp_mw)
+        self._model.set_bounds(self._reach, middle - reach, middle + reach)
+        return self._lp.solve()
+
+
 class Runner:
     """Dispatches a period again and again, and remembers the blocks of hours that it has solved."""
 
     def __init__(self, period: Period, stations: Substations, scenario: str, first_hour: int = 0):
         self.period, self.stations, self.scenario, self.first_hour = period, stations, scenario, first_hour
-        self._dispatcher: Callable[[Layout], Dispatcher] = lru_cache(_KEPT_DISPATCHERS)(
-            lambda layout: Dispatcher(stations.split_grid(layout), period.shed_price)
-        )
+        self._lp = lru_cache(_KEPT_LAYOUTS)(lambda layout: _HourLP(period, stations.split_grid(layout)))
         self._block = lru_cache(_KEPT_BLOCKS)(self._solve_block)
+        self._deadline = np.inf
 
-    def run(self, out: np.ndarray, layouts: Sequence[Layout] | None = None) -> Run:
-        """`out` is hours by branches, or one mask for all hours."""
-        hours = len(self.period)
+    def run(
+        self, out: np.ndarray, layouts: Sequence[Layout] | None = None, *, seconds: float = np.inf
+    ) -> Run:
+        """`out` is hours by branches, or one mask for all hours.
+
+        If ramps tie many hours together and these cannot be solved within `seconds`, the dispatch keeps the
+        ramps but may cost more than it need.
+        """
+        hours, self._deadline = len(self.period), time.monotonic() + seconds
         masks = np.broadcast_to(out, (hours, len(self.period.grid.branches)))
         settings = [(h, masks[h].tobytes(), layouts[h] if layouts else Layout()) for h in range(hours)]
         tied, reach = np.zeros(hours - 1, bool), 0
         while True:
             ends = [0, *(np.flatnonzero(~tied) + 1).tolist(), hours]
-            blocks = [self._block(tuple(settings[a:b])) for a, b in zip(ends, ends[1:], strict=False)]
-            generated = np.vstack([block.generated_mw for block in blocks])
-            steep = self.period.too_steep(generated) & ~tied
+            try:
+                run = _joined([self._block(tuple(settings[a:b])) for a, b in pairwise(ends)])
+            except TimeoutError:
+                return self._step_by_step(settings)
+            steep = self.period.too_steep(run.generated_mw) & ~tied
             if not steep.any():
-                states = [state for block in blocks for state in block.states]
-                return Run(states, generated, np.concatenate([b.binding for b in blocks]), self.period)
+                return run
             # Mending one step tends to break the next, so each round ties more of their neighbours.
             tied |= binary_dilation(steep, iterations=reach) if reach else steep
             reach = 2 * reach + 1
+
+    def _step_by_step(self, settings: list[Setting]) -> Run:
+        """Outwards from the lightest hour, since it is dear to start with more output than can be used."""
+        first = int(self.period.demand_mw.sum(axis=1).argmin())
+        runs = {first: self._solve_hour(settings[first])}
+        for hour in [*range(first + 1, len(settings)), *range(first - 1, -1, -1)]:
+            neighbour = runs[hour - 1 if hour > first else hour + 1]
+            runs[hour] = self._solve_hour(settings[hour], neighbour.generated_mw[0])
+        return _joined([runs[hour] for hour in range(len(settings))])
 
     def _dead(self, setting: Setting) -> np.ndarray:
         return np.frombuffer(setting[1], bool) | self.stations.opened_mask(setting[2])
 
     def _solve_block(self, settings: tuple[Setting, ...]) -> Run:
-        period, (hour, _, layout) = self.period, settings[0]
-        if len(settings) > 1:
-            return self._solve_together(settings)
-        dispatcher = self._dispatcher(layout)
-        solution = dispatcher.solve(period.demand_mw[hour], self._dead(settings[0]))
+        return self._solve_together(settings) if len(settings) > 1 else self._solve_hour(settings[0])
+
+    def _solve_hour(self, setting: Setting, neighbour_mw: np.ndarray | None = None) -> Run:
+        hour, lp = setting[0], self._lp(setting[2])
+        solution = lp.solve(hour, self._dead(setting), neighbour_mw)
         check_dispatched(solution, f"hour {self.first_hour + hour}")
-        state = self._state(settings[0], dispatcher.operation, solution)
-        return Run([state], state.output_mw[None, period.ramped], np.zeros(1, bool), period)
+        state = self._state(setting, lp.operation, solution)
+        return Run([state], solution[lp.generated][None], np.zeros(1, bool), self.period)
 
     def _solve_together(self, settings: tuple[Setting, ...]) -> Run:
         model, period = Model("hours tied by ramps"), self.period
+        small = len(settings) * period.grid.node_count <= _SMALL_BLOCK
+        seconds = np.inf if small else self._deadline - time.monotonic()
+        if seconds <= 0:
+            raise TimeoutError
         operations = [
             add_operation(model, self.stations.split_grid(s[2]), period.demand_mw[s[0]], out=self._dead(s))
             for s in settings
@@ -106,7 +148,10 @@ class Runner:
         generated = stack(list(outputs))
         ramps = period.add_ramps(model, generated[:-1], generated[1:])
         model.minimize(stack(list(costs)))
-        solution = check_dispatched(solve(model), f"the hours from {self.first_hour + settings[0][0]}")
+        solution = solve(model, time_limit_s=seconds)
+        if solution.status == "time_limit":
+            raise TimeoutError
+        check_dispatched(solution, f"the hours from {self.first_hour + settings[0][0]}")
         states = [self._state(*pair, solution) for pair in zip(settings, operations, strict=True)]
         binding = (np.abs(solution.dual(ramps)) > _NEGLIGIBLE_PRICE).any(axis=1)
         return Run(states, solution[generated], np.r_[binding, False], period)
@@ -125,3 +170,8 @@ class Runner:
             opened=self.stations.opened_mask(layout),
             second_bar=self.stations.second_bar(layout),
         )
+
+
+def _joined(runs: list[Run]) -> Run:
+    states, generated = [state for run in runs for state in run.states], [run.generated_mw for run in runs]
+    return Run(states, np.vstack(generated), np.concatenate([run.binding for run in runs]), runs[0].period)

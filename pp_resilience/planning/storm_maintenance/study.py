@@ -57,10 +57,15 @@ class Study:
     def defective(self, starts: np.ndarray) -> np.ndarray:
         return self.problem.threat.defective(self.problem.jobs, starts)
 
-    def consider(self, starts: np.ndarray, layouts: Sequence[Layout] | None = None) -> Run:
-        """Dispatch a schedule with its ramps, and offer it with what is proven about its storm."""
+    def consider(
+        self, starts: np.ndarray, layouts: Sequence[Layout] | None = None, *, seconds: float = 0.0
+    ) -> Run:
+        """Dispatch a schedule with its ramps, and offer it with what is proven about its storm.
+
+        `seconds` may be spent on long stretches of hours that ramps tie together.
+        """
         jobs, defective = self.problem.jobs, self.defective(starts)
-        run = self._before.run(jobs.out(starts), layouts)
+        run = self._before.run(jobs.out(starts), layouts, seconds=seconds)
         candidate = Candidate(starts, defective, run, float(run.costs.sum() + jobs.costs(starts).sum()))
         rival = self._candidates.get(defective.tobytes(), candidate)
         self._candidates[defective.tobytes()] = min(rival, candidate, key=lambda entry: entry.cost)

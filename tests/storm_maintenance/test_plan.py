@@ -1,0 +1,179 @@
+"""What a plan promises, checked from its own tables, and how the planner meets limits and bad input."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments, storm_maintenance_net
+from pp_resilience.grid import read_grid
+from pp_resilience.grid.arguments import demand_mw, shed_price
+from pp_resilience.planning.storm_maintenance import pricing, runs, storm
+from pp_resilience.planning.storm_maintenance.period import Period
+from tests.grid.nets import net_with_everything
+from tests.storm_maintenance.reference import period_cost
+from tests.storm_maintenance.test_optimum import expected, instance
+
+
+def true_cost(net, plan, arguments):
+    """Of a plan without splits or job costs, with all lines open to attack at the default costs."""
+    left = set(plan.schedule.line[~plan.schedule.done])
+    out = plan.states.lines_out.loc["intact"]
+    before = period_cost(net, [out.columns[row] for row in out.to_numpy()], arguments["load_scale"], 200.0)
+    pairs = [(a, b) for a in left for b in net.line.index]
+    attacks = [(), tuple(left), *((line,) for line in net.line.index), *pairs]
+    return before + max(period_cost(net, [set(a)] * 4, arguments["storm_load_scale"], 500.0) for a in attacks)
+
+
+@pytest.fixture(scope="module")
+def ramped():
+    net, arguments = instance("ramps", 0)
+    return net, arguments, ppr.plan_storm_maintenance(net, **arguments, gap=1e-7)
+
+
+def test_states_keep_the_ramps_and_add_up_to_the_costs(ramped):
+    net, _, plan = ramped
+    states = plan.states
+    assert states.index.tolist() == [("intact", h) for h in range(4)] + [("storm", h) for h in range(4, 8)]
+    generated = states.output_mw.add(plan.curtailment_mw, fill_value=0)["gen"][net.gen.index]
+    assert (generated.groupby("scenario").diff().abs().max() <= 60 * net.gen.ramp_mw_per_min + 1e-6).all()
+    energy = generated @ net.poly_cost.set_index("element").cp1_eur_per_mw
+    wasted = plan.curtailment_mw.sum(axis=1) + states.total_shed_mw
+    assert plan.costs.over_generation > 0
+    assert plan.pre_storm_cost == pytest.approx((energy + 200 * wasted)["intact"].sum())
+    assert plan.storm_cost == pytest.approx((energy + 500 * wasted)["storm"].sum())
+    assert set(states.lines_out.columns[states.lines_out.loc["storm"].all()]) == set(plan.worst_attack)
+    assert plan.attacks.prevented.tolist() == (plan.attacks.budget_needed > 3).tolist()
+    assert "Worst attack" in plan.summary()
+
+
+def test_a_saved_plan_can_be_made_again_from_its_settings(ramped, tmp_path):
+    net, _, plan = ramped
+    ppr.save(plan, tmp_path / "plan.zip")
+    loaded = ppr.load(tmp_path / "plan.zip")
+    assert loaded.worst_attack == plan.worst_attack
+    assert ppr.plan_storm_maintenance(net, **loaded.settings).objective == pytest.approx(plan.objective)
+
+
+def test_pandapower_finds_the_flows_of_a_split():
+    net, arguments = instance("splits", 0)
+    plan = ppr.plan_storm_maintenance(net, **arguments)
+    hour = int(plan.splits.hour.iloc[0])
+    planned = plan.apply(net, hour=hour)
+    pp.rundcpp(planned)
+    flows = plan.states.flow_mw.loc["intact", hour]["line"]
+    assert len(planned.bus) == len(net.bus) + 1 and set(plan.splits.scenario) == {"intact"}
+    assert planned.res_line.p_from_mw[flows.index].fillna(0).to_numpy() == pytest.approx(
+        flows.to_numpy(), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("method", ["pricing", "ccg"])
+def test_no_time_gives_a_plan_with_true_bounds(ramped, method):
+    net, arguments, _ = ramped
+    plan = ppr.plan_storm_maintenance(net, **arguments, time_limit_s=0, method=method)
+    assert plan.status == "time_limit" and plan.costs.storm_unproven > 0
+    assert plan.lower_bound <= expected("ramps", 0) <= true_cost(net, plan, arguments) <= plan.objective
+    assert plan.costs.sum() == pytest.approx(plan.objective)
+
+
+def test_ctrl_c_keeps_the_best_plan(ramped, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    net, arguments, _ = ramped
+    monkeypatch.setattr(pricing, "_raise_bounds", interrupt)
+    plan = ppr.plan_storm_maintenance(net, **arguments, gap=0)
+    assert plan.status == "interrupted" and plan.schedule.done.all()
+    assert -np.inf < plan.lower_bound <= expected("ramps", 0)
+    assert plan.objective == pytest.approx(true_cost(net, plan, arguments))
+
+
+def test_without_time_for_long_blocks_the_ramps_are_still_kept(ramped, monkeypatch):
+    net, arguments, _ = ramped
+    monkeypatch.setattr(runs, "_SMALL_BLOCK", 0)
+    hasty = ppr.plan_storm_maintenance(net, **arguments, time_limit_s=0)
+    generated = hasty.states.output_mw.add(hasty.curtailment_mw, fill_value=0).loc["intact"]["gen"][
+        net.gen.index
+    ]
+    assert (generated.diff().abs().max() <= 60 * net.gen.ramp_mw_per_min + 1e-6).all()
+    assert hasty.pre_storm_cost >= period_cost(net, [[]] * 4, arguments["load_scale"], 200.0) - 1e-6
+    assert ppr.plan_storm_maintenance(net, **arguments, gap=1e-7).objective == pytest.approx(
+        expected("ramps", 0)
+    )
+
+
+def test_the_two_hour_ceiling_is_never_below_the_storm(ramped):
+    net, grid, scales = ramped[0], read_grid(ramped[0]), [0.5, 0.6, 1.1, 0.9, 0.7]
+    ceiling = storm._ceiling(Period(grid, demand_mw(grid, scales), shed_price(grid, 500.0)))
+    for branch, line in enumerate(grid.lines):
+        assert ceiling.value([branch]) >= period_cost(net, [[line]] * 5, scales, 500.0) - 1e-6
+    uneven = np.random.default_rng(0).uniform(0.5, 1, (5, len(net.load)))
+    assert storm._ceiling(Period(grid, demand_mw(grid, uneven), shed_price(grid, 500.0))) is None
+
+
+def test_the_methods_agree_on_a_net_with_everything():
+    net = net_with_everything()
+    net.gen["ramp_mw_per_min"] = 0.05
+    jobs = [{"line": 90, "hours": 1}, {"line": 72, "hours": 1}, {"line": 36, "hours": 1}]
+    options = {"splittable_buses": [3], "voll": 200.0, "storm_voll": 500.0, "gap": 1e-7}
+    ours, published = (
+        ppr.plan_storm_maintenance(net, jobs, [0.6, 1.0], [1.0, 0.7], 3, **options, method=method)
+        for method in ("pricing", "ccg")
+    )
+    assert ours.status == published.status == "optimal"
+    assert ours.objective == pytest.approx(published.objective)
+    assert ppr.plan_storm_maintenance(net, jobs, time_limit_s=0).objective < np.inf
+
+
+def test_the_storm_reaches_the_lines_that_an_exposure_puts_at_risk():
+    net, arguments = instance("plain", 0)
+    track = ppr.batts_track(
+        lon=114.5, lat=22.4, heading_deg=330, speed_km_per_h=25, pressure_drop_hpa=60, hours=3
+    )
+    exposure = ppr.expose(net, track, hours=3)
+    total = exposure.total_failure_probability
+    arguments |= {"storm_load_scale": 1.0, "threshold": total.median()}
+    plan = ppr.plan_storm_maintenance(net, **arguments, attackable_lines=exposure)
+    at_risk = set(total.index[total >= total.median()])
+    assert set(plan.worst_attack) <= set(plan.settings["attackable_lines"]) == at_risk < set(net.line.index)
+    assert len(plan.states.lines_out.loc["storm"]) == 3
+
+
+def test_a_job_that_cannot_fit_is_named_and_its_line_stays_defective():
+    net, arguments = instance("plain", 0)
+    arguments |= {"jobs": [{"line": line, "hours": 9} for line in net.line.index[:1]], "attack_budget": 1}
+    with pytest.warns(ppr.ResilienceWarning, match=r"job 0 \(line \d+, 9 h\) does not fit in hours 0 to 3"):
+        plan = ppr.plan_storm_maintenance(net, **arguments)
+    assert plan.maintained_lines == [] and plan.worst_attack == (net.line.index[0],)
+
+
+def test_without_jobs_or_budget_it_is_a_dispatch():
+    net, _ = instance("plain", 0)
+    plan = ppr.plan_storm_maintenance(net, pd.DataFrame(columns=["line", "hours"]), 0.8, 1.0, 0, hours=3)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(ppr.dispatch(net, load_scale=[0.8, 0.8, 0.8, 1.0]).cost)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"attack_budget": -1}, "attack_budget is -1"),
+        ({"defective_attack_cost": 3}, "maintenance would weaken it"),
+        ({"attack_cost": {999: 1}}, "attack_cost names line 999"),
+        ({"attackable_lines": [999]}, "no line with index label 999"),
+        ({"storm_load_scale": [1.0, np.nan]}, "storm_load_scale, row 1"),
+        ({"storm_hours": 2}, "storm_load_scale covers 4 hours"),
+        ({"method": "fast"}, "pricing, ccg"),
+    ],
+)
+def test_bad_input_is_named(ramped, change, message):
+    net, arguments, _ = ramped
+    with pytest.raises(ppr.InputError, match=message):
+        ppr.plan_storm_maintenance(net, **arguments | change)
+
+
+def test_the_example_has_the_published_jobs():
+    net, jobs = storm_maintenance_net(), storm_maintenance_arguments()["jobs"]
+    assert net.line.name[jobs.line].tolist() == ["3-9", "12-23", "14-16", "17-18"]

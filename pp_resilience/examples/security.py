@@ -90,7 +90,9 @@ def ieee118() -> Any:
 
 def ieee118_failure_probability(net: Any) -> pd.DataFrame:
     """Four hours by lines: the paper's probability of 0.05, on eight lines an hour."""
-    line_of = dict(zip(zip(net.line.from_bus + 1, net.line.to_bus + 1, strict=True), net.line.index, strict=True))
+    line_of = dict(
+        zip(zip(net.line.from_bus + 1, net.line.to_bus + 1, strict=True), net.line.index, strict=True)
+    )
     table = pd.DataFrame(0.0, pd.RangeIndex(len(_STORM_PATH), name="hour"), net.line.index.rename("line"))
     for hour, ends in enumerate(_STORM_PATH):
         table.loc[hour, [line_of[pair] for pair in ends]] = _FAILURE_PROBABILITY
@@ -100,7 +102,10 @@ def ieee118_failure_probability(net: Any) -> pd.DataFrame:
 def table_3_flows() -> pd.DataFrame:
     """Our flows in p.u. for the dispatches behind Table 3, which follow from its flows at the units' buses."""
     grid, columns = read_grid(seven_bus()), {}
-    for hour, line_out, output_mw, shed_at_bus_4_mw in ((1, 1, (60.5, 71.0, 67.0), 1.5), (2, 2, (75.5, 56.0, 68.5), 0)):
+    for hour, line_out, output_mw, shed_at_bus_4_mw in (
+        (1, 1, (60.5, 71.0, 67.0), 1.5),
+        (2, 2, (75.5, 56.0, 68.5), 0),
+    ):
         served_mw = grid.loads.mw - shed_at_bus_4_mw * (grid.loads.bus == 4)
         injection = grid.injection_mw(np.array(output_mw), served_mw, grid.links.set_point_mw)
         columns[hour] = np.abs(Topology(grid, grid.branch_mask([line_out], "line")).flows_mw(injection)) / 100
@@ -112,7 +117,9 @@ def seven_bus_points() -> pd.DataFrame:
     return pd.DataFrame(
         {
             recourse: {
-                point: security_region(seven_bus(ramp, point), seven_bus_scenarios(), recourse).worst_shed_mwh()
+                point: security_region(
+                    seven_bus(ramp, point), seven_bus_scenarios(), recourse
+                ).worst_shed_mwh()
                 for point, ramp in POINT_RAMP_MW.items()
             }
             for recourse in ("per_scenario", "tree", "shared")

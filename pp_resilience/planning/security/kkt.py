@@ -1,7 +1,7 @@
 """The worst scenario by one MILP, as in Wang et al. (doi:10.1016/j.rser.2021.111533), equations 7 to 20.
 
 Binary line states, tied to the scenarios by recursive McCormick envelopes, choose a scenario. The LP of least
-shedding in it is replaced by its Karush-Kuhn-Tucker conditions. The limits on flows, angles and slacks follow
+shedding in it is replaced by its Karush-Kuhn-Tucker conditions. The limits on flows and angles follow
 from the data. The limit on multipliers is assumed.
 """
 
@@ -11,8 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import SolverError
-from ...grid import Topology
-from ...operation.big_m import finite_limits_mw, flow_bounds_mw, make_switchable, transfer_bound_mw
+from ...operation.big_m import finite_limits_mw, make_switchable, transfer_bound_mw
 from ...operation.network import add_operation
 from ...solver import Expression, Model, Variables, solve
 from .study import SECURE_MWH, SURPLUS_WEIGHT, Study
@@ -59,7 +58,7 @@ def _maximise(
 
 
 def _inner_problem(study: Study, start_mw: np.ndarray, at_risk: np.ndarray, *, with_surplus: bool) -> _Inner:
-    """Equations 7, with a finite range for every variable."""
+    """Equations 7. The limits on flows and angles need a finite range for every unit."""
     grid, demand, model = study.grid, study.demand_mw[1:], Model("KKT")
     shape, transfer = (len(demand), len(grid.units)), transfer_bound_mw(grid, study.demand_mw)
     lowest, highest = finite_limits_mw(grid, study.demand_mw)
@@ -82,21 +81,7 @@ def _inner_problem(study: Study, start_mw: np.ndarray, at_risk: np.ndarray, *, w
         surplus = (output - operation.output + 2 * lack).sum()
     model.add("first ramp", (output[0] - start_mw).between(-study.ramp_mw, study.ramp_mw))
     model.add("ramp", (output[1:] - output[:-1]).between(-study.ramp_mw, study.ramp_mw))
-    _bound_network(model, study, operation.network.flow, transfer)
     return _Inner(model, closed, (operation.shed * (demand > 0)).sum(), surplus)
-
-
-def _bound_network(model: Model, study: Study, flow: Variables, transfer_mw: float) -> None:
-    """Islands can be turned until open branches join them, so no angle needs more than the longest path."""
-    grid, branches = study.grid, study.grid.branches
-    bound, susceptance = flow_bounds_mw(grid, transfer_mw), np.abs(branches.susceptance_mw_per_rad)
-    model.set_bounds(flow, -bound, bound)
-    spans = np.sort(bound / susceptance + np.abs(branches.shift_rad))[::-1]
-    limit = np.full(
-        grid.node_count, spans[: grid.node_count - 1].sum() * np.median(susceptance) if spans.size else 0
-    )
-    limit[Topology(grid).references] = 0.0
-    model.set_bounds(dict(model.variable_blocks)["angle"], -limit, limit)
 
 
 def _add_optimality(model: Model, given: Variables, multiplier_bound: float) -> None:
@@ -109,13 +94,11 @@ def _add_optimality(model: Model, given: Variables, multiplier_bound: float) -> 
     equal = np.flatnonzero(low == high)
     above, below = (np.flatnonzero(np.isfinite(limit) & (low < high)) for limit in (high, low))
     matrix, limit = sparse.vstack([rows[above], -rows[below]], format="csr"), np.r_[high[above], -low[below]]
-    most_slack = limit - matrix.maximum(0) @ lower - matrix.minimum(0) @ upper
     prices = model.variables("prices", equal.size, lower=-np.inf)
-    multipliers, tight = model.variables("multipliers", limit.size), model.binaries("tight", limit.size)
+    multipliers = model.variables("multipliers", limit.size)
     model.add("stationary", (prices @ rows[equal] + multipliers @ matrix + costs)[free] == 0)
-    model.add("priced if tight", multipliers <= multiplier_bound * tight)
-    model.add("slack unless tight", limit - every @ matrix.T <= most_slack * (1 - tight))
-    # These conditions imply that the primal and dual objectives meet. Saying so spares the solver most branching.
+    # Each multiplier times its slack is at least 0, so all are 0 if their sum, the duality gap, is. That
+    # needs no binary for each constraint.
     fixed = np.where(lower == upper, lower, 0.0) * ~np.isin(every.index, given.index)
     terms = matrix[:, given.index.ravel()].tocoo()
     products = _add_products(model, multipliers[terms.row], given.reshape(-1)[terms.col], multiplier_bound)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...solver import Expression, Model, Solution, WarmLP
+from ...solver import Expression, Model, Solution, WarmLP, solve
 from ..search import Search
 from .block import Block, Hour
 from .hours import Floors
@@ -18,6 +18,7 @@ from .study import NOISE_MW, ROOT, SURPLUS_WEIGHT, Study
 _LOSS_TIE_WEIGHT = 100.0
 _FIRST_TIDY_WEIGHT, _LAST_TIDY_WEIGHT = 1e-4, 5e-8
 _SCENARIOS_AT_ONCE = 20
+_PATIENCE_S, _PATIENCE_S_PER_VARIABLE = 1.0, 2e-4
 
 
 class OutOfTime(Exception):
@@ -95,6 +96,7 @@ class Master:
         self._penalties = self._untidiness = Expression.of(0.0)
         # Each objective has its own solver, so that each stays warm.
         self._bounding, self._tidying = WarmLP(model), WarmLP(model)
+        self._stalled = False
 
     def hold(self, visits: list[int]) -> None:
         for visit in sorted(visits):
@@ -160,30 +162,37 @@ class Master:
         model, weight = self.model, _FIRST_TIDY_WEIGHT
         model.set_bounds(self._cap, -np.inf, most_loss)
         untidiness = self._untidiness + _LOSS_TIE_WEIGHT * self.loss + steer
+        # A bound from before often still holds, so the first is computed only where there is none.
+        needs_bound, bounded_at = search.lower == -np.inf or not self.visits, -1
         while True:
-            best = self._solve(self._bounding, objective, search)
-            search.prove(best.objective)
+            if needs_bound:
+                best, bounded_at = self._solve(self._bounding, objective, search), model.row_lower.size
+                search.prove(best.objective)
             if search.proven:
                 return None
-            near_enough = best.objective + max(search.gap / 4, 1e-10) * abs(best.objective) + NOISE_MW / 10
-            rows = model.row_lower.size
-            while weight >= _LAST_TIDY_WEIGHT:
-                tidy = self._solve(self._tidying, objective + weight * untidiness, search)
-                if self._tighten(tidy):
-                    continue
-                if tidy[objective] <= near_enough:
-                    return self._proposal(tidy, most_loss)
-                if model.row_lower.size > rows:
-                    break  # the bound is out of date
-                weight /= 10
-            else:
-                if not self._tighten(best):
-                    return self._proposal(best, most_loss)
+            tidying = weight >= _LAST_TIDY_WEIGHT
+            solution = (
+                self._solve(self._tidying, objective + weight * untidiness, search) if tidying else best
+            )
+            if self._tighten(solution):
+                needs_bound = not tidying
+                continue
+            allowance = max(search.gap / 4, 1e-10) * abs(search.lower) + NOISE_MW / 10
+            if not tidying or solution[objective] <= search.lower + allowance:
+                return self._proposal(solution, most_loss)
+            needs_bound = model.row_lower.size > bounded_at
+            weight /= 1 if needs_bound else 10
 
     def _solve(self, lp: WarmLP, objective: Expression, search: Search) -> Solution:
+        """The warm solver can stall on these degenerate LPs. Once it has, the cold one takes over."""
         check_clock(search)
         self.model.minimize(objective)
-        solution = lp.solve(time_limit_s=search.remaining_s)
+        if not self._stalled:
+            patience_s = _PATIENCE_S + _PATIENCE_S_PER_VARIABLE * self.model.lower.size
+            solution = lp.solve(time_limit_s=min(search.remaining_s, patience_s))
+            self._stalled = solution.status == "time_limit"
+        if self._stalled:
+            solution = solve(self.model, time_limit_s=search.remaining_s)
         if solution.status == "time_limit":
             raise OutOfTime
         return require_bounded(solution)

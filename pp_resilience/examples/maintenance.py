@@ -51,7 +51,11 @@ def made_up_wind_m_per_s(hours: int = 8760, seed: int = 0) -> np.ndarray:
     shocks = together**0.5 * noise[:, :1] + (1 - together) ** 0.5 * noise[:, 1:]
     shocks[1:] *= (1 - memory**2) ** 0.5
     weibull = stats.weibull_min(_WEIBULL_SHAPE)
-    return _MEAN_WIND_M_PER_S / weibull.mean() * weibull.ppf(stats.norm.cdf(signal.lfilter([1], [1, -memory], shocks, axis=0)))
+    return (
+        _MEAN_WIND_M_PER_S
+        / weibull.mean()
+        * weibull.ppf(stats.norm.cdf(signal.lfilter([1], [1, -memory], shocks, axis=0)))
+    )
 
 
 def maintenance_study(

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -100,10 +99,14 @@ class Prices:
         requests = []
         for key, pairs in given.items():
             cases, chosen = zip(*dict.fromkeys(pairs), strict=True)
-            requests.append(_Request(key=key, tree=self._tree(*key), cases=np.array(cases), layouts=list(chosen)))
+            requests.append(
+                _Request(key=key, tree=self._tree(*key), cases=np.array(cases), layouts=list(chosen))
+            )
         self._run(requests)
 
-    def _requests(self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float) -> list[_Request]:
+    def _requests(
+        self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float
+    ) -> list[_Request]:
         by_tree, requests = self._cases_by_tree(wanted), []
         room = max(_MAX_BOUNDS - sum(tree.size * tree.lower.size for tree in self.trees.values()), 0)
         for key, wanted_cases in by_tree.items():

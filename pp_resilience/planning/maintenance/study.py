@@ -106,6 +106,8 @@ def read_cases(
     unit_minimums: bool,
 ) -> tuple[Cases, np.ndarray]:
     """The distinct cases, and the case of each scenario and hour."""
+    if not isinstance(unit_minimums, bool | np.bool_):
+        raise InputError(f"unit_minimums is {unit_minimums!r}. Give True or False.")
     units, demand = grid.units, demand_mw(grid, load_scale, len(scenarios[0]) if scenarios else None)
     count, hours = max(len(scenarios), 1), len(demand)
     upper, renewable = np.tile(units.max_mw, (count, hours, 1)), ~units.controllable

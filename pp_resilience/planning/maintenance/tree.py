@@ -44,8 +44,11 @@ class Tree:
     pool: dict[Layout, np.ndarray] = field(
         default_factory=dict
     )  # layouts that were best once, and their bounds
-    roots: list[tuple[_Node, np.ndarray]] = field(default_factory=list)  # and their bounds, by actions allowed
+    roots: list[tuple[_Node, np.ndarray]] = field(
+        default_factory=list
+    )  # and their bounds, by actions allowed
     size: int = 0  # nodes
+    mip_tolerance: dict[int, float] = field(default_factory=dict)  # for the cases that were solved as a MIP
 
     @staticmethod
     def planted(out: np.ndarray, may_switch: bool, lower: np.ndarray) -> "Tree":
@@ -55,7 +58,10 @@ class Tree:
 
     def is_open(self, tolerance: float) -> np.ndarray:
         """Marks the cases that may have a layout cheaper by more than the tolerance than the best found."""
-        return self.lower < _cutoff(self.upper, tolerance)
+        is_open = self.lower < _cutoff(self.upper, tolerance)
+        # A MIP's bound may stay short by its rounding, and solving it again would not help.
+        is_open[[case for case, reached in self.mip_tolerance.items() if reached <= tolerance]] = False
+        return is_open
 
 
 def _cutoff(upper: np.ndarray, tolerance: float) -> np.ndarray:
@@ -188,6 +194,9 @@ class Visit:
         solution = solve(model, solver=solver, time_limit_s=self.deadline - time.time(), **gaps)
         tree.spent[case] += _FIRST_VISIT_LPS
         if solution.found:
+            self._most_lps = self.deadline = np.inf
             self.try_layout(switched.layout(solution))
+        if solution.status == "optimal":
+            tree.mip_tolerance[case] = self.tolerance
         bound = np.inf if solution.status == "infeasible" else solution.bound
         tree.lower[case] = max(tree.lower[case], min(bound, tree.upper[case]))

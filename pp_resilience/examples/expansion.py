@@ -121,7 +121,7 @@ def compare_with_paper(
                 "lines": ", ".join(str(label + 1) for label in plan.built) or "none",
                 "investment, M$": round(plan.investment / 1e6, 2),
                 "paper's investment": investment,
-                "shedding, MW": round(plan.periods.expected_shed_mw.sum(), 2),
+                "shedding, MW": round(float(plan.periods.expected_shed_mw.sum()), 2),
                 "paper's shedding": shed_mw,
                 "total, M$": round(plan.objective / 1e6, 3),
                 "gap": f"{plan.gap:.2%}",

@@ -13,6 +13,7 @@ from ...solver import Model, Solution, WarmLP
 from .study import Outages, Study
 
 _SMALLEST_SLOPE = 1e-8
+_REDISPATCH_ERROR = 1e-7  # per MW of demand: more than the compiled solve's cost on redispatch can add
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,31 @@ class CutMaker:
 
     def physical_cut(self, built: np.ndarray, level: int, out: Outages) -> Cut:
         """The dual cut of the DC model. It is exact at this design, and holds only if no line may be opened."""
-        study, network = self._study, self._physical.network
-        solution, at = self._physical.solve(level, self._dead(built, out)), study.candidates
-        capacity = np.abs(solution.dual(network.flow)[at]) * study.flow_bound_mw[at]
-        relief = np.where(built, -capacity, capacity)
-        strain = np.abs(solution.dual(network.kirchhoff)[at]) * self._susceptance[at]
-        strained = np.flatnonzero(built & (strain > 1e-10 * self._susceptance[at]))
-        relief[strained] += strain[strained] * self._angle_bounds_rad(at[strained], out)
-        return Cut.around(built, solution.objective, np.where(np.isin(at, out), 0.0, relief))
+        network, at = self._physical.network, self._study.candidates
+        solution = self._physical.solve(level, self._dead(built, out))
+        duals = solution.dual(network.flow)[at], solution.dual(network.kirchhoff)[at]
+        return self._dual_cut(built, out, solution.objective, *duals)
+
+    def priced_cut(
+        self, built: np.ndarray, out: Outages, shed_mw: float, prices: np.ndarray, full: np.ndarray
+    ) -> Cut:
+        """The same cut from prices at the nodes, with no LP. It says nothing of dropping a candidate that is `full`."""
+        across = (self._study.grid.incidence @ prices)[self._study.candidates]
+        kirchhoff = np.where(full, np.inf, across)
+        return self._dual_cut(
+            built, out, shed_mw - _REDISPATCH_ERROR * self._study.transfer_mw, across * ~built, kirchhoff
+        )
+
+    def _dual_cut(
+        self, built: np.ndarray, out: Outages, value: float, rating: np.ndarray, kirchhoff: np.ndarray
+    ) -> Cut:
+        """From the dual values of each candidate's rating and of its voltage law."""
+        at = self._study.candidates
+        relief = np.where(built, -1, 1) * np.abs(rating) * self._study.flow_bound_mw[at]
+        strained = np.flatnonzero(built & (np.abs(kirchhoff) > 1e-10))
+        slack_mw = self._susceptance[at[strained]] * self._angle_bounds_rad(at[strained], out)
+        relief[strained] += np.abs(kirchhoff[strained]) * np.maximum(slack_mw, 1e-9)
+        return Cut.around(built, value, np.where(np.isin(at, out), 0.0, relief))
 
     def _dead(self, built: np.ndarray, out: Outages) -> np.ndarray:
         dead = ~self._study.present(built)

@@ -99,7 +99,7 @@ class Design:
         """Every set that can occur at a demand, padded, unless sets times nodes times demands is too much."""
         study = self.study
         lines = np.flatnonzero(np.any([band.upper for band in self.periods if band.level == level], axis=0))
-        most = min(int(most_work / study.grid.node_count / len(study.demands_mw)), _MOST_SETS)
+        most = int(min(most_work / study.grid.node_count / len(study.demands_mw), _MOST_SETS))
         if set_count(lines.size, study.max_outages) > most:
             return None
         return affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, study.max_outages, most)

@@ -1,10 +1,8 @@
 """Find a design's worst distributions, and teach them to the master."""
 
-import numpy as np
-
 from ..search import Search
 from .ambiguity import Prices
-from .cuts import CutMaker
+from .cuts import Cut, CutMaker
 from .design import Design
 from .master import Master
 from .scouting import Scout
@@ -86,29 +84,34 @@ class Examiner:
 
     def _add_cuts(self, design: Design, period: int, out: Outages, slack_mw: float, *, with_lp: bool) -> None:
         """From the cheapest kind to the dearest, until one is exact at this design to within `slack_mw`."""
-        cuts, catalogue, built = self._cuts, design.catalogue(period), design.built
-        level, tried = design.periods[period].level, catalogue.cuts.setdefault(out, {})
-        value = catalogue.floor.get(out, catalogue.shedding[out])
-        if self._master.knows(level, out, built) >= value * (1 - 1e-9) - TOLERANCE_MW / 100:
-            return
-        kinds = ["rounded"]
-        if with_lp:
-            kinds += ["transport", "raised"] if self._study.max_switched else ["physical"]
+        catalogue, level = design.catalogue(period), design.periods[period].level
+        value, made = catalogue.floor.get(out, catalogue.shedding[out]), catalogue.cuts.setdefault(out, {})
+        if self._study.max_switched:
+            kinds = ["rounded"] + ["transport", "raised"][: with_lp * (1 + (out in catalogue.floor))]
+        else:
+            kinds = ["rounded"] + ["priced"] * self._study.is_large + ["physical"] * with_lp
         for kind in kinds:
-            if kind in tried or (kind == "raised" and out not in catalogue.floor):
-                continue
-            known = self._master.knows(level, out, built)
-            if kind != "rounded" and known >= value * (1 - 1e-9) - slack_mw:
+            known = self._master.knows(level, out, design.built)
+            if known >= value * (1 - 1e-9) - (TOLERANCE_MW / 100 if kind == "rounded" else slack_mw):
                 return
-            if kind == "rounded":
-                prices = catalogue.built.node_prices(out + catalogue.opened.get(out, ()))
-                cut = cuts.rounded_cut(
-                    built, level, out, np.zeros(self._study.grid.node_count) if prices is None else prices
-                )
-            elif kind == "raised":
-                cut = tried["transport"].raised(built, value)
-            else:
-                cut = (cuts.transport_cut if kind == "transport" else cuts.physical_cut)(built, level, out)
-            tried[kind] = cut
-            if cut.at(built) > known + 1e-10:
-                self._master.add_cut(level, out, cut)
+            if kind not in made and (cut := self._make_cut(kind, design, period, out)):
+                made[kind] = cut
+                if cut.at(design.built) > known + 1e-10:
+                    self._master.add_cut(level, out, cut)
+
+    def _make_cut(self, kind: str, design: Design, period: int, out: Outages) -> Cut | None:
+        cuts, catalogue, built = self._cuts, design.catalogue(period), design.built
+        level = design.periods[period].level
+        if kind == "transport":
+            return cuts.transport_cut(built, level, out)
+        if kind == "physical":
+            return cuts.physical_cut(built, level, out)
+        if kind == "raised":
+            return catalogue.cuts[out]["transport"].raised(built, catalogue.floor[out])
+        if (prices := catalogue.built.node_prices(out + catalogue.opened.get(out, ()))) is None:
+            return None
+        if kind == "rounded":
+            return cuts.rounded_cut(built, level, out, prices)
+        return cuts.priced_cut(
+            built, out, catalogue.shedding[out], prices, catalogue.built.full_candidates(out)
+        )

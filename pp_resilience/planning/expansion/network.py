@@ -12,9 +12,11 @@ from ...operation.shedding import LeastShedding
 from ...operation.shedding_kernel import cheapest_moves
 from ...operation.states import State
 from ...solver import Solution
-from .kernel import Hour, shed_costs
+from .kernel import Hour, injection_after, shed_costs
 from .screen import held_costs
 from .study import Outages, Study, unpadded
+
+_FULL_WITHIN_MW = 1e-4
 
 
 class BuiltGrid(LeastShedding):
@@ -83,19 +85,23 @@ class BuiltGrid(LeastShedding):
         answer = self._solve_compiled(out)
         return None if answer is None else answer[1]
 
+    def full_candidates(self, out: Outages) -> np.ndarray:
+        """Marks the candidates that are built and loaded to their rating."""
+        full = np.abs(np.asarray(self.state(out, ()).flow_mw)) >= self._rating - _FULL_WITHIN_MW
+        return np.append(full, False)[self.hour.position[self.study.candidates]]
+
     def state(self, out: Outages, opened: Outages) -> State:
         """The dispatch of least shedding, still without its scenario and hour."""
         if answer := self._solve_compiled(out + opened):
-            moved = answer[0]
+            moved, factors = answer[0], self.hour.factors
             raised, lowered = moved[: self._sheds.start].reshape(2, -1)
             output, link = self._output + raised - lowered, moved[self._sheds.stop :]
             shed = moved[self._sheds] * np.sign(self.demand_mw)
+            flow = flows(factors, damage(factors, self.mask(out + opened)), injection_after(self.hour, moved))
         else:
             solution, operation = self._solve_by_lp(out + opened), self._dispatcher.operation
-            output, shed, link = (
-                solution[part] for part in (operation.output, operation.shed, operation.network.link)
-            )
-        injection = self.grid.injection_mw(output, self.demand_mw - shed, link)
+            parts = (operation.output, operation.shed, operation.network.link, operation.network.flow)
+            output, shed, link, flow = (solution[part] for part in parts)
         return State(
             scenario="",
             hour=0,
@@ -103,9 +109,7 @@ class BuiltGrid(LeastShedding):
             demand_mw=self.demand_mw,
             shed_mw=shed,
             link_mw=link,
-            flow_mw=flows(self.hour.factors, damage(self.hour.factors, self.mask(out + opened)), injection)
-            if answer
-            else None,
+            flow_mw=flow,
             out=self.mask(out),
             opened=self.mask(opened),
         )

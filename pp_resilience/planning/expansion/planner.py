@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid import read_grid
-from ...grid.arguments import DEFAULT_VOLL, choice, number, shed_price, whole_number
+from ...grid.arguments import DEFAULT_VOLL, choice, number, whole_number
 from ...grid.checks import check_net
 from ...grid.fingerprint import fingerprint
 from ...hazard.exposure import Exposure
@@ -20,13 +19,13 @@ from ...result import Provenance
 from ...solver import check_solver
 from ..search import DEFAULT_GAP, Search
 from .benders import Benders
-from .candidates import add_lines, read_candidates
+from .candidates import read_candidates
 from .design import Design
 from .generation import Generation
 from .outcome import Outcome
+from .reading import line_labels, read_study
 from .result import ExpansionPlan
-from .risk import Risk, as_tables, read_risk
-from .study import Study, distinct_periods
+from .risk import Risk, as_tables
 
 _METHODS: dict[str, type[Generation] | type[Benders]] = {"nested": Generation, "benders": Benders}
 _CRITERIA = ("expected", "worst_case", "intact")
@@ -111,7 +110,7 @@ def plan_expansion(
     }
     if method == "benders" and max_switched:
         raise InputError("method 'benders' has no valid cuts with switching. Use method='nested'.")
-    study, risk = _read_study(net, settings)
+    study, risk = read_study(net, settings)
     algorithm = _METHODS[method](study, search, dual_limit and dual_limit / study.top_price, executor)
     with search:
         algorithm.run()
@@ -127,49 +126,6 @@ def _given_labels(build: Any, candidates: pd.DataFrame) -> list[Any] | None:
     for label in [x for x in labels if isinstance(x, bool | np.bool_) or x not in candidates.index][:1]:
         raise InputError(f"build names {label!r}, which is no index label of candidates.")
     return labels
-
-
-def _line_labels(net: Any, candidates: pd.DataFrame) -> pd.Series:
-    first = int(net.line.index.max()) + 1 if len(net.line) else 0
-    return pd.Series(first + np.arange(len(candidates)), candidates.index, name="line")
-
-
-def _read_study(net: Any, settings: dict[str, Any]) -> tuple[Study, Risk]:
-    table = settings["candidates"]
-    labels = _line_labels(net, table)
-    grid = read_grid(add_lines(copy.deepcopy(net), table.drop(columns="cost").set_axis(labels)))
-    branches, cost = grid.lines.get_indexer(labels), table["cost"].to_numpy(float)
-    budget = np.inf if settings["budget"] is None else settings["budget"]
-    given = None if settings["build"] is None else table.index.isin(settings["build"])
-    if given is not None and cost @ given > budget * (1 + 1e-9):
-        raise InputError(
-            f"The lines in build cost {cost @ given:,.2f}, above the budget of {budget:,.2f}. Raise it."
-        )
-    risk = read_risk(grid, labels, settings)
-    unbuildable = branches[cost > budget * (1 + 1e-9) if given is None else ~given]
-    risk.lower[:, unbuildable] = risk.upper[:, unbuildable] = 0.0
-    max_outages = risk.enough_outages() if settings["max_outages"] is None else settings["max_outages"]
-    risk = risk.judged_by(settings["criterion"])
-    risk.check_fits(max_outages)
-    price = shed_price(grid, settings["voll"])
-    top_price = float(price.max(initial=0.0)) or 1.0
-    demands, periods, period_of_row = distinct_periods(risk, top_price * settings["storms_per_year"])
-    study = Study(
-        grid=grid,
-        candidates=branches,
-        cost=cost,
-        budget=budget,
-        given=given,
-        price=price / top_price,
-        top_price=top_price,
-        demands_mw=demands,
-        periods=periods,
-        period_of_row=period_of_row,
-        max_outages=min(max_outages, int(np.count_nonzero(risk.upper, axis=1).max())),
-        max_switched=min(settings["max_switched"], len(grid.lines) - len(table)),
-        solver=settings["solver"],
-    )
-    return study, risk
 
 
 def _plan(
@@ -191,7 +147,7 @@ def _plan(
     if estimates:
         bounds["estimate"] = (estimates + [known])[: len(bounds)]
     parts = {"investment": design.investment, "shedding": known - design.investment}
-    lines = table.reset_index().set_axis(pd.Index(_line_labels(net, table)))
+    lines = table.reset_index().set_axis(pd.Index(line_labels(net, table)))
     return ExpansionPlan(
         provenance=Provenance(net_fingerprint=fingerprint(net)),
         notes=study.grid.notes + _notes(design, risk, settings),

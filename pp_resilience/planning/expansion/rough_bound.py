@@ -28,10 +28,10 @@ def bound_roughly(design: Design, dual_limit: float | None, time_limit_s: float)
         risk = np.mean([design.periods[row].upper for row in members], axis=0)[built.branches]
         usual = built.state((), ())
         for dispatch in (
-            (float(usual.shed_mw @ study.price), usual.flow_mw),
+            (float(usual.shed_mw @ study.price), np.asarray(usual.flow_mw)),
             _least_flow_at_risk(built, limit * risk, deadline - time.monotonic()),
         ):
-            if dispatch is not None and dispatch[1] is not None:
+            if dispatch is not None:
                 claim, needed = _claim(catalogue, dispatch[0], dispatch[1], limit)
                 for row in members:
                     design.lower_ceiling(row, claim.ceiling(design.periods[row]), needed)

@@ -17,7 +17,6 @@ _UNIONS = 10
 _CLIMBS = 12
 _NEIGHBOURS = 250
 _NEIGHBOURS_ON_LARGE_GRIDS = 50
-_LARGE_GRID = 500
 
 
 class Scout:
@@ -27,8 +26,7 @@ class Scout:
         self._study = study
         self._random = np.random.default_rng(0)
         self._touches = abs(study.grid.incidence)
-        is_large = study.grid.node_count > _LARGE_GRID
-        self._neighbours = _NEIGHBOURS_ON_LARGE_GRIDS if is_large else _NEIGHBOURS
+        self._neighbours = _NEIGHBOURS_ON_LARGE_GRIDS if study.is_large else _NEIGHBOURS
 
     @cached_property
     def _pockets(self) -> Pockets:

@@ -15,6 +15,7 @@ Outages = tuple[int, ...]
 """Positions of branches, in rising order."""
 
 TOLERANCE_MW = 1e-7
+_LARGE_GRID = 300  # nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,11 @@ class Study:
     max_outages: int
     max_switched: int
     solver: str
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a full LP costs too much to be solved for every outage set that counts."""
+        return self.grid.node_count > _LARGE_GRID
 
     @cached_property
     def existing(self) -> np.ndarray:

@@ -18,7 +18,7 @@ from .rts import rts79, rts_load_scale
 HOURS = 24
 REPAIR_HOURS = 8
 _RESERVE_COST = 2.0
-_LANDFALL = pd.Timestamp("2030-08-01 06:00", tz="UTC")
+_LANDFALL = pd.Timestamp("2030-08-01 08:00", tz="UTC")
 # Bus in the first area, bus in the second, r, x and b per unit on 100 MVA, and the rating in MVA, from the
 # branch table of GridMod/RTS-GMLC.
 _TIES = (
@@ -72,22 +72,22 @@ def two_area_rts96() -> Any:
 
 
 def typhoon() -> Track:
-    """It comes ashore south of the grid in hour 6, and crosses it to the north-west."""
+    """It comes ashore south-east of the grid in hour 8, and crosses it heading north-north-west."""
     return batts_track(
-        lon=112.9,
-        lat=21.8,
-        heading_deg=325,
-        speed_km_per_h=20,
-        pressure_drop_hpa=75,
-        hours=18,
-        hours_before_landfall=6,
+        lon=113.3,
+        lat=21.7,
+        heading_deg=335,
+        speed_km_per_h=25,
+        pressure_drop_hpa=50,
+        hours=HOURS - _LANDFALL.hour,
+        hours_before_landfall=_LANDFALL.hour,
         landfall_time=_LANDFALL,
         name="Example typhoon",
     )
 
 
 def typhoon_exposure(net: Any) -> Exposure:
-    return expose(net, typhoon(), start=_LANDFALL - pd.Timedelta(hours=6), hours=HOURS)
+    return expose(net, typhoon(), start=_LANDFALL.floor("D"), hours=HOURS)
 
 
 def paper_settings() -> dict[str, Any]:

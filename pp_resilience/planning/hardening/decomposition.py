@@ -1,6 +1,7 @@
 """Column-and-constraint generation: the master proposes a plan, and the histories it underrates join it."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .cuts import Blocks
 from .judge import Judge
 from .master import Master, Proposal
 from .rounding import solve_whole
+from .schedule import widest_reserve_mw
 from .settling import Settler
 
 _ROUNDS_BETWEEN_BOUNDS = 10
@@ -45,9 +47,16 @@ class CutSearch:
 
     def run(self, first: Proposal) -> None:
         self._search.show("pricing outages")
-        self._settler.start_greedily(first)
+        # Reserve is cheap beside hardening, so the first choice of lines counts on all there is.
+        schedule = first.schedule
+        reserve = widest_reserve_mw(
+            self._master.problem, schedule.on, schedule.output_mw + schedule.regulation_up_mw
+        )
+        if self._master.problem.spinning_reserve <= 1:
+            schedule = replace(schedule, reserve_mw=reserve)
+        greedy = self._settler.choose_greedily(first, schedule)
         self._search.end_iteration()
-        self._choose_lines()
+        self._choose_lines(greedy)
         if self._relaxed:
             self._commit_units(self._relaxed, self._relaxed.schedule.on)
             if self._threat.hardenable.any():
@@ -55,17 +64,19 @@ class CutSearch:
         self._choose_both()
         self._keep_free_units_on()
 
-    def _choose_lines(self) -> None:
+    def _choose_lines(self, greedy: np.ndarray) -> None:
         search, settler, settled = self._search, self._settler, set()
         if not search.done:  # what hardening cannot prevent is part of every bound
             settler.settle(self._threat.hardenable, None, np.inf, _ROUNDS_BETWEEN_BOUNDS)
+        if not search.done and self._try_lines(greedy, search.upper):
+            settled.add(greedy.tobytes())
         while not search.done:
             hardened, bound = settler.choices.best(self._judge.solver, search.upper, search.remaining_s)
             search.prove(bound)
             to_beat = self._relaxed.objective if self._relaxed else search.upper
             if hardened is None or search.done or hardened.tobytes() in settled:
                 return
-            if to_beat - search.lower <= 2 * settler.tolerance:
+            if to_beat - search.lower <= 3 * settler.tolerance:
                 return
             if not self._probe_outages(hardened) and self._try_lines(hardened, to_beat):
                 settled.add(hardened.tobytes())

@@ -1,5 +1,6 @@
 """The master problem: the first stage, and a lower bound on the worst history that grows as histories are found."""
 
+import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,16 @@ class Proposal:
     point: np.ndarray
 
 
+class _PerturbedLP(WarmLP):
+    """Most of the master's columns cost nothing, and on such ties the dual simplex stalls."""
+
+    def _load(self) -> None:
+        super()._load()
+        self._solver.SetSolverSpecificParametersAsString(
+            "use_dual_simplex: true use_preprocessing: false perturb_costs_in_dual_simplex: true"
+        )
+
+
 class Master:
     """The intact grid's line limits are added as they are violated. Loads are shed only with `shedding`."""
 
@@ -84,7 +95,7 @@ class Master:
         self._cuts: list[tuple[Constraints, Expression]] = []
         self._spare: list[int] = []
         self._reserve_columns()
-        self._lp = WarmLP(model)
+        self._lp = _PerturbedLP(model)
 
     def _reserve_columns(self) -> None:
         """Columns are made in bulk, because the warm LP keeps its basis when only rows are added."""
@@ -133,9 +144,6 @@ class Master:
         self.model.set_bounds(
             self._budget, -np.inf, threat.budget if free else threat.hardening_cost.sum() + 1
         )
-        for rows, undone in self._cuts:  # presolve would keep most of those that hardening switches off
-            off = not free and undone.value(self.model.lower) > 0.5
-            self.model.set_bounds(rows, np.where(off, -np.inf, 0.0), np.inf)
         fixed_on, fixed_off = (False, False) if on is None else (on == 1, on == 0)
         self.model.set_bounds(
             self.units.on, fleet.must_run | fixed_on, fleet.may_run & ~np.asarray(fixed_off)
@@ -150,7 +158,11 @@ class Master:
 
     def solve_mip(self, solver: str, slack: float, time_limit_s: float) -> Solution:
         """To within `slack` of the optimum. The solution may overload lines that are not yet limited."""
-        return solve(self.model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=time_limit_s)
+        model = copy.deepcopy(self.model)
+        for rows, undone in self._cuts:  # presolve would keep most of those that fixed lines switch off
+            off = np.minimum(undone.value(model.lower), undone.value(model.upper)) > 0.5
+            model.set_bounds(rows[off], -np.inf, np.inf)
+        return solve(model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=time_limit_s)
 
     def add_violated_limits(self, solution: Solution) -> bool:
         """If a line is overloaded, limit it in all hours in which it is nearly full."""

@@ -9,6 +9,7 @@ from .master import Master, Proposal
 from .problem import Problem
 
 _FIRST_GAP = 0.02
+_GRACE_S = 10.0  # a plan a little late is of more use than none
 
 
 def solve_whole(
@@ -17,11 +18,11 @@ def solve_whole(
     """A whole commitment within `slack` of the best that agrees with `near` wherever that is whole."""
     while True:
         master.restrict(hardened, near)
-        solution = master.solve_mip(solver, slack, search.remaining_s / (1 if search.best is None else 3))
+        solution = master.solve_mip(solver, slack, _time_s(search) / (1 if search.best is None else 3))
         if not solution.found or not master.add_violated_limits(solution):
             return solution
         master.restrict(hardened, solution[master.units.on])
-        if (solution := master.solve_lp(search.remaining_s)).status != "infeasible":
+        if (solution := master.solve_lp(_time_s(search))).status != "infeasible":
             return solution
 
 
@@ -31,14 +32,14 @@ def first_proposal(problem: Problem, search: Search, solver: str) -> tuple[Maste
     for shedding in (False, True):
         master = Master(problem, shedding=shedding)
         master.restrict(none)
-        relaxed = master.solve_lp(search.remaining_s)
+        relaxed = master.solve_lp(_time_s(search))
         if relaxed.status == "infeasible":
             continue
         if relaxed.status == "time_limit":
             return None
         on = master.proposal(relaxed.require_optimal()).schedule.on
         master.restrict(none, np.ceil(on))
-        solution = master.solve_lp(search.remaining_s)
+        solution = master.solve_lp(_time_s(search))
         for near in (on, None):
             if solution.status == "infeasible":
                 solution = solve_whole(
@@ -53,3 +54,7 @@ def first_proposal(problem: Problem, search: Search, solver: str) -> tuple[Maste
         "their minimum output, the reserve requirements cannot be met, or phase shifts overload a loop. Check "
         "min_p_mw, remaining_up_h, the ramps, commitment, spinning_reserve, regulation_up and regulation_down."
     )
+
+
+def _time_s(search: Search) -> float:
+    return max(search.time_limit_s - search.elapsed_s + _GRACE_S * (search.best is None), 0.0)

@@ -1,14 +1,18 @@
 """Teach the master the true cost of one choice of lines, with warm LPs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...solver import Solution
+from .capacity import add_capacity_cuts
 from .choices import Choices
 from .cuts import Cuts
 from .greedy import dear_histories, harden_greedily
 from .judge import Judge
 from .master import Master, Proposal
 from .outage_sets import count_sets
+from .schedule import Schedule
 
 _HISTORIES_PER_ROUND = 20
 _SMALL_TABLE = 50_000
@@ -28,20 +32,21 @@ class Settler:
         problem, search = self._master.problem, self._search
         return max(_SHARE_OF_GAP * search.gap * abs(search.lower), 1e-9 * problem.top_price * problem.hours)
 
-    def start_greedily(self, first: Proposal) -> None:
-        """Harden lines for a given schedule. Single lines come first: most dear pairs hold a line that is dear alone."""
-        hardened = np.zeros(len(self._threat), bool)
-        lessons = []
+    def choose_greedily(self, first: Proposal, schedule: Schedule) -> np.ndarray:
+        """Lines to harden for a given schedule, which is offered with them."""
+        hardened, lessons = np.zeros(len(self._threat), bool), []
+        # Single lines come first: most dear pairs hold a line that is dear alone.
         for size in range(1, self._threat.max_outages + 1):
-            table = self._judge.table(first.schedule, hardened, size)
+            table = self._judge.table(schedule, hardened, size)
             hardened, histories = harden_greedily(table, hardened)
             lessons.append((table, histories))
             if self._search.remaining_s == 0:
-                return
-        self._judge.offer(first.schedule, hardened)
+                return hardened
+        self._judge.offer(schedule, hardened)
         for table, histories in lessons:
             if not self._search.done:
-                self.cuts.add(first, table, histories, self.tolerance)
+                self.cuts.add(replace(first, schedule=schedule), table, histories, self.tolerance)
+        return hardened
 
     def probe(self, hardened: np.ndarray) -> Solution:
         """The LP for these lines, with units partly on. `choices` learns the bound that its dual values prove."""
@@ -64,11 +69,17 @@ class Settler:
         """Add cuts until the master prices this choice truly or rules it out, and tell whether it came to that."""
         master, search = self._master, self._search
         master.restrict(hardened, on)
+        before = -np.inf
         for _ in range(rounds):
             solution = self.probe(hardened) if on is None else master.solve_lp(search.remaining_s)
             if solution.status != "optimal":
                 return solution, solution.status == "infeasible"
-            if solution.objective >= to_beat or not self._examine(master.proposal(solution)):
+            if solution.objective >= to_beat:
+                return solution, True
+            # Rounding cuts go on for ever in small steps, so they stop when the bound no longer moves.
+            tightened = solution.objective > before + self.tolerance and add_capacity_cuts(master, solution)
+            before = solution.objective
+            if not (self._examine(master.proposal(solution)) or tightened):
                 return solution, True
             if search.done:
                 break

@@ -1,0 +1,117 @@
+"""Hardening: the default method against the plain one, at the paper's sizes and at those of real grids."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pp_resilience as ppr
+from benchmarks.common import harvey, texas, timed
+from pp_resilience.examples import hardening as example
+
+_BASELINE_TIMES = 12
+_QUICK_HOURS = slice(8, 11)
+
+
+def _row(case: str, plan: Any, seconds: float) -> dict[str, Any]:
+    return {
+        "case": case,
+        "seconds": seconds,
+        "hours": len(plan.commitment),
+        "lines_at_risk": len(plan.lines),
+        "hardened": len(plan.hardened),
+        "cost": plan.objective,
+        "gap": plan.gap,
+        "status": plan.status,
+    }
+
+
+def _paper_day(failures: pd.DataFrame, quick: bool) -> dict[str, Any]:
+    settings = example.paper_settings() | {"failure_probability": failures}
+    if quick:
+        settings |= {
+            "failure_probability": failures.iloc[_QUICK_HOURS, :8],
+            "load_scale": settings["load_scale"][_QUICK_HOURS],
+        }
+    return settings
+
+
+def against_blocks(quick: bool = False) -> list[dict[str, Any]]:
+    """RTS-79 with repair, to 1%, beside a copy of the network for each outage."""
+    net = example.coastal_rts79()
+    failures = example.typhoon_exposure(net).failure_probability
+    repaired = {"repair_hours": example.REPAIR_HOURS, "gap": 0.01}
+    ppr.plan_hardening(net, **_paper_day(failures, True), **repaired)  # loads the compiled kernels
+    settings = _paper_day(failures, quick) | repaired
+    plan, seconds = timed(ppr.plan_hardening, net, **settings)
+    plain, plain_seconds = timed(
+        ppr.plan_hardening, net, **settings, method="blocks", time_limit_s=_BASELINE_TIMES * seconds
+    )
+    if max(plan.lower_bound, plain.lower_bound) > min(plan.objective, plain.objective) * (1 + 1e-6):
+        raise AssertionError(f"The methods disagree: {plan.verdict()} {plain.verdict()}")
+    baseline = {
+        "baseline_seconds": plain_seconds,
+        "baseline_gap": plain.gap,
+        "ratio": plain_seconds / seconds,
+        "ratio_is_lower_bound": plain.status != "optimal",
+    }
+    return [_row("RTS-79, repair, to 1%", plan, seconds) | baseline]
+
+
+def paper_systems(quick: bool = False) -> list[dict[str, Any]]:
+    """24 hours and two outages, to 0.1%."""
+    net, two_areas = example.coastal_rts79(), example.two_area_rts96()
+    failures = example.typhoon_exposure(net).failure_probability
+    cases = {
+        "RTS-79, repair": (net, failures, example.REPAIR_HOURS),
+        "RTS-79, no repair": (net, failures, None),
+        "two-area RTS-96, repair": (two_areas, example.first_area_failures(two_areas), example.REPAIR_HOURS),
+    }
+    return [
+        _row(
+            case,
+            *timed(
+                ppr.plan_hardening, grid, **_paper_day(table, quick), repair_hours=repair, time_limit_s=180
+            ),
+        )
+        for case, (grid, table, repair) in cases.items()
+    ]
+
+
+def _with_harvey(name: str, quick: bool, gap: float, time_limit_s: float) -> list[dict[str, Any]]:
+    net = texas(name)
+    failures = ppr.expose(net, harvey()).failure_probability
+    failures = failures.iloc[_QUICK_HOURS] if quick else failures
+    plan, seconds = timed(ppr.plan_hardening, net, failures, gap=gap, time_limit_s=time_limit_s)
+    return [_row(f"{name}, Harvey, to {gap:.1%}", plan, seconds)]
+
+
+def texas123(quick: bool = False) -> list[dict[str, Any]]:
+    return _with_harvey("texas123", quick, 0.001, 180)
+
+
+def texas2000(quick: bool = False) -> list[dict[str, Any]]:
+    return _with_harvey("texas2000", quick, 0.01, 900)
+
+
+def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
+    """The first hours of Harvey on texas2000, with a daily swing in the load so that no two hours are alike."""
+    net = texas("texas2000")
+    failures = ppr.expose(net, harvey()).failure_probability.iloc[2:]
+    rows = []
+    for hours in (1, 10) if quick else (6, 60):
+        load_scale = 0.9 + 0.1 * np.sin(np.arange(hours) * 2 * np.pi / 24.5)
+        plan, seconds = timed(
+            ppr.plan_hardening, net, failures.iloc[:hours], load_scale, gap=0.01, time_limit_s=300
+        )
+        rows.append(_row(f"texas2000, {hours} h, to 1%", plan, seconds))
+    return rows
+
+
+BENCHMARKS = {
+    "hardening_against_blocks": against_blocks,
+    "hardening_paper_systems": paper_systems,
+    "hardening_texas123": texas123,
+    "hardening_texas2000": texas2000,
+    "hardening_ten_times_the_hours": ten_times_the_hours,
+}

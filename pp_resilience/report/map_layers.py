@@ -20,6 +20,7 @@ ROLES = {
     "maintained": ("line", ""),
     "opened": ("line", "ring"),
     "split": ("bus", "diamond"),
+    "moved": ("bus", "diamond"),
     "violated_bus": ("bus", "triangle"),
     "violated_line": ("line", "square"),
     "failed": ("line", "cross"),
@@ -159,7 +160,7 @@ class GridLayers:
                 ]
             else:
                 features = self._paths(element, shapes.index)
-            chosen = role == "split" or not symbol
+            chosen = symbol in ("", "diamond")
             labels = [
                 Feature(text=self._short_name(element, label), x=spot.x, y=spot.y)
                 for label, spot in list(spots.items())[: _MOST_LABELS * chosen]

@@ -103,7 +103,9 @@ def _remarks(results: list[Result]) -> Iterator[Text]:
             Section.RISK, ["These figures are as assessed: the effect of the plan is not added to them."]
         )
     if plans and plans[0].status != "repaired" and VIEWS["AcRepair"] in map(view_of, results):
-        yield Text(Section.AC, ["The other sections show the plan as it was before the repair."])
+        yield Text(
+            Section.DECISION, ["Outside the AC section, this report shows the plan before its repair."]
+        )
 
 
 def _numbered(item: Any, suffix: str) -> Item:

@@ -1,8 +1,9 @@
 """Colours and the look of axes. No two series differ by colour alone."""
 
+from math import ceil
 from typing import Any
 
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from .wording import printable
 
@@ -36,7 +37,9 @@ def plain_numbers(axis: Any) -> None:
 def hour_axis(ax: Any, first: float, end: float) -> None:
     """Hour h is the stretch from h to h + 1."""
     ax.set_xlim(first, end)
-    ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, steps=[1, 1.2, 2, 2.4, 3, 4.8, 6, 10]))
+    hours = end - first
+    step = next((step for step in (1, 2, 3, 6, 12) if hours <= 12 * step), 24 * ceil(hours / (24 * 10)))
+    ax.xaxis.set_major_locator(MultipleLocator(step))
 
 
 def label_rows(ax: Any, labels: list[str]) -> None:

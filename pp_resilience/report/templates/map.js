@@ -132,7 +132,7 @@ function find(query) {
   const title = tests.map((test) => titles.find((each) => test(each.toLowerCase()))).find(Boolean);
   if (title) return goTo(places.get(title));
   const { right, top } = svg.getBoundingClientRect();
-  showTips([`Nothing is called ${query}`], right, top + 36);
+  showTips([`Nothing is called ${query}`], right, top);
 }
 
 const pointers = new Map();

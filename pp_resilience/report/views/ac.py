@@ -63,7 +63,7 @@ def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     yield Fact(AC, "States that held before repair", f"{before.ok.sum():,} of {len(before):,}")
     shed = result.changes.extra_shed_mw.max()
     note = f"and up to {amount(shed)} MW more is shed" if shed > 0 else "no more load is shed"
-    yield Fact(Section.DECISION, "Extra cost of AC repair", amount(result.extra_cost), note)
+    yield Fact(Section.DECISION, "Cost of AC repair", amount(result.extra_cost), note)
     if result.replanned:
         yield Text(
             Section.DECISION, ["To hold in AC the plan was made anew. The AC section gives its decisions."]

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import charts, timelines
 from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table
 from ..timelines import Row
-from ..wording import Names, amount, counted
+from ..wording import Names, amount, counted, printable
 from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, served, utilisation
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def storm_maintenance(plan: StormMaintenancePlan, names: Names) -> Iterator[Item
     in_storm = shed[shed.index.get_level_values("hour") >= plan.storm_start_hour].sum()
     attack = f"{counted(len(plan.worst_attack), 'line')} out"
     yield Fact(DECISION, "Shed in the worst storm found", f"{amount(in_storm)} MWh", attack)
-    yield Fact(DECISION, "Cost of that storm", amount(plan.storm_cost), "part of the total cost")
+    yield Fact(DECISION, "Cost of that storm", amount(plan.storm_cost), "part of the planned cost")
     yield from schedule(plan, names, plan.storm_start_hour)
     yield Table(
         Section.COST, "Sets of lines that the storm could take out", plan.attacks.reset_index(drop=True)
@@ -96,7 +96,7 @@ def _decision(plan: SchedulePlan, done: pd.DataFrame, storm_start_hour: int | No
 def _rows(plan: SchedulePlan, jobs: pd.DataFrame, names: Names, storm_start_hour: int | None) -> list[Row]:
     rows = [
         Row(
-            f"job {job.Index}: {names.full('line', job.line)}",
+            f"job {printable(job.Index, 10)}: {names.full('line', job.line)}",
             timelines.WORK,
             range(job.start, job.end + 1) if job.done else (),
             f"hours {job.start} to {job.end}" if job.done else "not done",

@@ -54,7 +54,7 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
 
 def proof(plan: Plan) -> Fact:
     gap = percent(plan.gap) if np.isfinite(plan.gap) else "unknown"
-    return Fact(DECISION, "Gap to the lower bound", gap, _STATUS.get(plan.status, plan.status))
+    return Fact(DECISION, "Optimality gap", gap, _STATUS.get(plan.status, plan.status))
 
 
 def cost_and_proof(plan: Plan, note: str = "") -> Iterator[Item]:

@@ -42,9 +42,13 @@ def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item
     yield Table(DECISION, "Changes in hour 0", moved.rename_axis(["element", "index"]), DECISION_ROWS)
     yield from ride_through(plan, names, "the recommended dispatch")
     yield Fact(
-        DECISION, "Energy cost in hour 0", amount(plan.energy_cost), f"{amount(plan.moved_mw)} MW moved"
+        DECISION, "Energy cost", amount(plan.energy_cost), f"in hour 0; {amount(plan.moved_mw)} MW moved"
     )
     yield proof(plan)
+    change = moved.change_mw.drop("dcline", level=0, errors="ignore")
+    yield Highlight("moved", "Units move", names.by_bus(change.abs()).index)
+    net_change = names.by_bus(change).sub(names.by_bus(-change), fill_value=0)
+    yield Details("bus", net_change.to_frame("change_in_output_mw"))
 
 
 def check(result: results.SecurityCheck, names: Names) -> Iterator[Item]:
@@ -58,7 +62,11 @@ def ride_through(result: results.RideThrough, names: Names, subject: str = "the 
     worst, scenarios = result.worst_scenario, result.by_scenario.rename_axis("scenario")
     note = f"sheds {amount(result.worst_shed_mwh)} MWh at worst, with {result.recourse.replace('_', '-')} recourse"
     yield Fact(
-        DECISION, subject.capitalize(), "Secure" if result.secure else "Not secure", note, result.secure
+        DECISION,
+        subject.removeprefix("the ").capitalize(),
+        "Secure" if result.secure else "Not secure",
+        note,
+        result.secure,
     )
     rows = result.state_row.loc[worst].to_numpy()
     yield from served(result.states, names, f"in the worst scenario for {subject}", rows)

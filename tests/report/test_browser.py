@@ -1,0 +1,151 @@
+"""Reports in headless Chromium. `visit` fails a test on any script error or request."""
+
+import base64
+from xml.etree import ElementTree
+
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience.report import write_report
+from tests.report.samples import ODD_NAMES
+
+
+@pytest.fixture(scope="module")
+def everything(samples, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    write_report(path, samples.net, *samples.results.values(), title=ODD_NAMES[0])
+    return path
+
+
+def spots(page, selector, share=0.5):
+    """Where on the screen the paths are, a share of the way along."""
+    return page.eval_on_selector_all(
+        selector,
+        """(paths, share) => paths.map((path) => {
+            const { x, y } = path.getPointAtLength(share * path.getTotalLength()).matrixTransform(path.getScreenCTM());
+            return [x, y];
+        })""",
+        share,
+    )
+
+
+def titles(page, selector):
+    return page.eval_on_selector_all(
+        selector, "(nodes) => nodes.map((node) => node.dataset.tip.split('\\n')[0])"
+    )
+
+
+def open_map(visit, path):
+    page = visit(path)
+    page.locator("#view").scroll_into_view_if_needed()
+    return page
+
+
+def test_the_decision_comes_first_and_every_chart_loads(visit, everything, samples):
+    page = visit(everything)
+    sections = page.eval_on_selector_all("section", "(nodes) => nodes.map((node) => node.id)")
+    assert sections == [
+        "decision",
+        "map",
+        "served",
+        "schedule",
+        "region",
+        "cost",
+        "ac",
+        "risk",
+        "assumptions",
+    ]
+    assert (
+        page.locator(".headline")
+        .first.inner_text()
+        .startswith(f"Harden {len(samples.hardening.hardened)} of")
+    )
+    shown = [
+        float(text.split()[0].replace(",", "")) for text in page.locator(".comparison b").all_inner_texts()
+    ]
+    expected = samples.worth.table.loc[["without", "with"], ["energy_not_served_mwh", "cost"]]
+    assert shown == pytest.approx(expected.to_numpy().T.ravel(), rel=0.01)
+    widths = page.eval_on_selector_all("figure img", "(images) => images.map((image) => image.naturalWidth)")
+    assert len(widths) > 30 and min(widths) > 300
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_map_marks_the_chosen_lines(visit, everything, samples):
+    page = visit(everything)
+    chosen = {
+        "hardened": samples.hardening.hardened,
+        "built": samples.expansion.new_lines.index,
+        "maintained": samples.maintenance.schedule.line,
+    }
+    for look, lines in chosen.items():
+        assert (
+            {int(title.split()[1]) for title in titles(page, f"#world .{look} path")} == set(lines) != set()
+        )
+    page.locator(".legend label", has_text="Harden").click()
+    assert page.locator("#world .hardened").is_hidden()
+
+
+def test_pan_zoom_and_reset(visit, everything):
+    page = open_map(visit, everything)
+    start = (ax, ay), (bx, _), *_ = spots(page, "#world .bus path")
+    ax, ay, bar = round(ax), round(ay), page.locator("#scale text").text_content()
+    page.mouse.move(ax, ay)
+    page.mouse.wheel(0, -400)
+    page.wait_for_function("() => view.zoom > 1")
+    zoomed = spots(page, "#world .bus path")
+    assert zoomed[0] == pytest.approx([ax, ay], abs=3), "the point under the pointer stays there"
+    assert (zoomed[1][0] - ax) / (bx - ax) > 2 and page.locator("#scale text").text_content() != bar
+    page.mouse.down()
+    page.mouse.move(ax - 70, ay + 40)
+    page.mouse.up()
+    assert spots(page, "#world .bus path")[0] == pytest.approx([zoomed[0][0] - 70, zoomed[0][1] + 40], abs=1)
+    page.locator("#reset").dispatch_event("click")
+    assert spots(page, "#world .bus path") == start
+
+
+def test_the_scale_bar_is_true(visit, everything, samples):
+    page = visit(everything)
+    west, east = (spots(page, "#world .bus path")[row][0] for row in (3, 0))
+    bar_px = page.locator("#scale path").evaluate("(bar) => bar.getBBox().width * bar.getScreenCTM().a")
+    bar_km = float(page.locator("#scale text").text_content().split()[0])
+    assert (east - west) / bar_px * bar_km == pytest.approx(82.1, rel=0.01)  # 0.8° at 22.6° N
+
+
+def test_names_stay_text(visit, everything, samples):
+    page = open_map(visit, everything)
+    for spot, bus, name in zip(
+        spots(page, "#world .bus path"), samples.net.bus.index, ODD_NAMES[:3], strict=False
+    ):
+        page.mouse.move(*spot)
+        assert page.locator("#tip b").first.text_content() == f"bus {bus} “{name}”"
+    assert page.title() == page.locator("h1").text_content() == ODD_NAMES[0]
+    cells = " ".join(page.locator("td").all_text_contents())
+    assert all(name in cells for name in ODD_NAMES[:3])
+    assert page.locator("script").count() == 1 and page.locator("img:not(figure > img), td *").count() == 0
+    assert page.evaluate("window.ran") is None
+
+    images = page.eval_on_selector_all("img", "(images) => images.map((image) => image.src)")
+    nodes = [
+        node for uri in images for node in ElementTree.fromstring(base64.b64decode(uri.split(",")[1])).iter()
+    ]
+    assert not [node for node in nodes if node.tag.endswith(("script", "img"))]
+    assert any(r"$\frac{$" in (node.text or "") for node in nodes)
+
+
+def test_2000_buses_can_be_searched_and_pointed_at(visit, shared, tmp_path):
+    net = ppr.read_net(shared / "data/grids/texas2000.json")
+    exposure = ppr.expose(net, ppr.read_track(shared / "data/storms/AL092017_HARVEY_74.txt"))
+    write_report(tmp_path / "report.html", net, exposure)
+    assert (tmp_path / "report.html").stat().st_size < 2e6
+    page = open_map(visit, tmp_path / "report.html")
+    assert page.locator("#world .bus path").count() == 2000 and page.locator("#world .swath path").count() > 3
+
+    worst = exposure.total_failure_probability.idxmax()
+    page.locator("tr.linked").first.click()
+    assert page.evaluate("view.zoom") > 2 and page.locator("#tip b").text_content().split()[1] == str(worst)
+    x, y = spots(page, "#found")[0]
+    page.mouse.move(x + 3, y + 3)
+    assert "Failure probability" in page.locator("#tip").inner_text()
+    page.locator("#find").fill(f"bus {net.bus.index[777]}")
+    page.keyboard.press("Enter")
+    assert page.locator("#tip b").text_content().split()[1] == str(net.bus.index[777])

@@ -62,8 +62,8 @@ def per_label(
     A mapping may leave out labels that are not `needed`, and any label when there is a default.
     """
     if isinstance(value, Mapping | pd.Series):
-        given = pd.Series(value, dtype=object)
-        _check_labels(
+        given = pd.Series(value, dtype=object, copy=True)
+        given.index = _known_labels(
             given.index, labels, what, [] if default is not None else labels if needed is None else needed
         )
     elif np.ndim(value) == 0:
@@ -79,7 +79,11 @@ def per_label(
     )
 
 
-def _check_labels(given: pd.Index, labels: pd.Index, what: str, needed: Any) -> None:
+def _known_labels(given: pd.Index, labels: pd.Index, what: str, needed: Any) -> pd.Index:
+    """The labels given, which may be text, as the headers of a CSV file and the keys of JSON are."""
+    if not given.isin(labels).all():
+        by_text = {str(label): label for label in labels}
+        given = pd.Index([by_text.get(label, label) for label in given])
     for label in given[~given.isin(labels)].tolist()[:1]:
         raise InputError(
             f"{what} names {labels.name} {label!r}, which is not in the net. Use its index labels."
@@ -88,6 +92,7 @@ def _check_labels(given: pd.Index, labels: pd.Index, what: str, needed: Any) -> 
         raise InputError(f"{what} names {labels.name} {label} twice. Keep one.")
     for label in [label for label in needed if label not in given][:1]:
         raise InputError(f"{what} has no value for {labels.name} {label}. Give one for each.")
+    return given
 
 
 def demand_mw(
@@ -114,8 +119,8 @@ def demand_mw(
                 )
             load_scale = pd.DataFrame(np.asarray(load_scale), columns=grid.load_labels)
         labels = grid.loads.label[scaled].tolist()
-        _check_labels(load_scale.columns, grid.load_labels, what, labels)
-        scale = cells(load_scale[labels], what)
+        columns = _known_labels(load_scale.columns, grid.load_labels, what, labels)
+        scale = cells(load_scale.set_axis(columns, axis=1)[labels], what)
     if len(scale) == 0 or len(scale) != (hours or len(scale)):
         raise InputError(
             f"{what} covers {len(scale)} hours, but the study has {hours or 'at least 1'}. Make them equal."
@@ -148,8 +153,8 @@ def line_probabilities(grid: Grid, table: Any, what: str) -> np.ndarray:
     if not isinstance(table, pd.DataFrame) or len(table) == 0:
         raise InputError(f"{what} must be a table with a row for each hour and a column for each line.")
     check_limit("hours", len(table), MAX_HOURS)
-    _check_labels(table.columns, grid.line_labels, what, [])
-    values, positions = cells(table, what, at_most=1.0), grid.line_positions(table.columns, what)
+    columns = _known_labels(table.columns, grid.line_labels, what, [])
+    values, positions = cells(table, what, at_most=1.0), grid.line_positions(columns, what)
     probability = np.zeros((len(table), len(grid.lines)))
     probability[:, positions[positions >= 0]] = values[:, positions >= 0]
     return probability

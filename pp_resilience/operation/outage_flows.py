@@ -2,6 +2,8 @@
 
 Branches that would cut the grid in two are left in. Once each island balances they carry nothing, so the flows
 are those of the islands, and the matrix stays regular.
+
+The kernels are plain loops: array expressions, fancy indexing and `np.linalg` each take numba seconds to compile.
 """
 
 from typing import NamedTuple
@@ -11,6 +13,10 @@ from numba import njit
 from scipy import sparse
 
 from ..grid import Grid, Topology
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+subroutine = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+"""Only kernels may call these: the wrapper that unpacks Python's arguments is costly to compile, and left out."""
 
 
 class Factors(NamedTuple):
@@ -51,23 +57,34 @@ def factorize(grid: Grid) -> Factors:
     return Factors(*(np.array(part, float if part.dtype.kind == "f" else np.int64) for part in parts))
 
 
-@njit(cache=True)
-def _intact_angles(grid: Factors, injection: np.ndarray) -> np.ndarray:
-    values = np.empty(injection.size)
-    for node in range(values.size):
-        values[grid.row_order[node]] = injection[node]
-    for column in range(values.size):
+@subroutine
+def zeros(size: int) -> np.ndarray:
+    """`np.zeros`, for a fraction of its time to compile."""
+    values = np.empty(size)
+    for position in range(size):
+        values[position] = 0.0
+    return values
+
+
+@subroutine
+def _solve_intact(grid: Factors, vector: np.ndarray) -> None:
+    """Turn injections into the intact grid's angles, in place."""
+    values = np.empty(len(vector))
+    for node in range(len(values)):
+        values[grid.row_order[node]] = vector[node]
+    for column in range(len(values)):
         if values[column] != 0:
             for entry in range(grid.lower_starts[column], grid.lower_starts[column + 1]):
                 values[grid.lower_rows[entry]] -= grid.lower_values[entry] * values[column]
-    for column in range(values.size - 1, -1, -1):
+    for column in range(len(values) - 1, -1, -1):
         values[column] /= grid.pivots[column]
         for entry in range(grid.upper_starts[column], grid.upper_starts[column + 1]):
             values[grid.upper_rows[entry]] -= grid.upper_values[entry] * values[column]
-    return values[grid.column_order]
+    for node in range(len(values)):
+        vector[node] = values[grid.column_order[node]]
 
 
-@njit(cache=True)
+@subroutine
 def _root(parent: np.ndarray, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -75,83 +92,117 @@ def _root(parent: np.ndarray, node: int) -> int:
     return node
 
 
-@njit(cache=True)
+@subroutine
 def _join(parent: np.ndarray, first: int, second: int) -> bool:
     """Join the parts of two nodes under the lower root, and tell whether they were apart."""
     first, second = _root(parent, first), _root(parent, second)
-    parent[max(first, second)] = min(first, second)
+    if first < second:
+        parent[second] = first
+    else:
+        parent[first] = second
     return first != second
 
 
-@njit(cache=True)
-def _across(grid: Factors, branch: int) -> np.ndarray:
-    transfer = np.zeros(grid.pivots.size)
-    transfer[grid.from_node[branch]] += 1.0
-    transfer[grid.to_node[branch]] -= 1.0
-    return transfer
+@subroutine
+def _invert(matrix: np.ndarray) -> None:
+    """Gauss-Jordan elimination in place, with the largest pivot of each column."""
+    size = len(matrix)
+    swapped = np.empty(size, np.int64)
+    for step in range(size):
+        best = step
+        for row in range(step, size):
+            if abs(matrix[row, step]) > abs(matrix[best, step]):
+                best = row
+        pivot, swapped[step] = matrix[best, step], best
+        if pivot == 0:
+            raise np.linalg.LinAlgError("Negative reactances make the damaged grid singular.")
+        matrix[best, step] = 1.0
+        for column in range(size):
+            matrix[best, column], matrix[step, column] = matrix[step, column], matrix[best, column] / pivot
+        for row in range(size):
+            if row != step:
+                factor, matrix[row, step] = matrix[row, step], 0.0
+                add_multiple(matrix[row], -factor, matrix[step])
+    for step in range(size - 1, -1, -1):
+        for row in range(size):
+            matrix[row, step], matrix[row, swapped[step]] = matrix[row, swapped[step]], matrix[row, step]
 
 
-@njit(cache=True)
+@subroutine
+def add_multiple(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for position in range(len(target)):
+        target[position] += factor * source[position]
+
+
+@kernel
 def damage(grid: Factors, out: np.ndarray) -> Damage:
     """Prepare the flows of the grid without the branches at which `out` is true."""
-    nodes = grid.pivots.size
-    parent, island, islands = np.arange(nodes), np.empty(nodes, np.int64), 0
-    for branch in range(out.size):
+    nodes, start, end = len(grid.pivots), grid.from_node, grid.to_node
+    parent, island, islands = np.empty(nodes, np.int64), np.empty(nodes, np.int64), 0
+    for node in range(nodes):
+        parent[node] = node
+    for branch in range(len(out)):
         if not out[branch]:
-            _join(parent, grid.from_node[branch], grid.to_node[branch])
+            _join(parent, start[branch], end[branch])
     for node in range(nodes):
         root = _root(parent, node)
         island[node] = islands if root == node else island[root]
         islands += root == node
-    removed, count = np.flatnonzero(out), 0
-    for branch in removed.copy():
-        if not _join(parent, grid.from_node[branch], grid.to_node[branch]):
+    removed, count = np.empty(len(out), np.int64), 0
+    for branch in range(len(out)):
+        if out[branch] and not _join(parent, start[branch], end[branch]):
             removed[count] = branch
             count += 1
-    response, capacitance = np.empty((count, nodes)), np.empty((count, count))
+    response, coupling = np.empty((count, nodes)), np.empty((count, count))
     for row in range(count):
-        angles = _intact_angles(grid, _across(grid, removed[row]))
+        angles = response[row]
         for node in range(nodes):
-            response[row, node] = angles[node]
+            angles[node] = (node == start[removed[row]]) - (node == end[removed[row]])
+        _solve_intact(grid, angles)
         for column in range(count):
-            capacitance[row, column] = (
-                angles[grid.to_node[removed[column]]] - angles[grid.from_node[removed[column]]]
-            )
-        capacitance[row, row] += 1 / grid.susceptance[removed[row]]
-    return Damage(
-        out, island, removed[:count], response, np.linalg.inv(capacitance) if count else capacitance
-    )
+            coupling[row, column] = angles[end[removed[column]]] - angles[start[removed[column]]]
+        coupling[row, row] += 1 / grid.susceptance[removed[row]]
+    _invert(coupling)
+    return Damage(out, island, removed[:count], response, coupling)
 
 
-@njit(cache=True)
-def _angles(grid: Factors, damaged: Damage, injection: np.ndarray) -> np.ndarray:
-    angles = _intact_angles(grid, injection)
-    spans = angles[grid.from_node[damaged.removed]] - angles[grid.to_node[damaged.removed]]
-    for row in range(spans.size):
-        weight = (damaged.coupling[row] * spans).sum()
-        for node in range(angles.size):
-            angles[node] += weight * damaged.response[row, node]
-    return angles
+@subroutine
+def _solve_damaged(grid: Factors, damaged: Damage, vector: np.ndarray) -> None:
+    """Turn injections into the damaged grid's angles, in place."""
+    _solve_intact(grid, vector)
+    spans = np.empty(len(damaged.removed))
+    for row in range(len(spans)):
+        branch = damaged.removed[row]
+        spans[row] = vector[grid.from_node[branch]] - vector[grid.to_node[branch]]
+    for row in range(len(spans)):
+        weight = 0.0
+        for column in range(len(spans)):
+            weight += damaged.coupling[row, column] * spans[column]
+        add_multiple(vector, weight, damaged.response[row])
 
 
-@njit(cache=True)
+@kernel
 def flows(grid: Factors, damaged: Damage, injection: np.ndarray) -> np.ndarray:
     """The flow on each branch. It is the true one if each island's injections add up to 0."""
-    susceptance, pushed = grid.susceptance.copy(), injection.copy()
-    for branch in damaged.removed:
-        susceptance[branch] = 0.0
-    for branch in np.flatnonzero(grid.shift):
-        pushed[grid.from_node[branch]] += susceptance[branch] * grid.shift[branch]
-        pushed[grid.to_node[branch]] -= susceptance[branch] * grid.shift[branch]
-    angles, flow = _angles(grid, damaged, pushed), np.zeros(susceptance.size)
-    for branch in range(flow.size):
-        if not damaged.out[branch]:
-            span = angles[grid.from_node[branch]] - angles[grid.to_node[branch]] - grid.shift[branch]
-            flow[branch] = susceptance[branch] * span
+    angles, flow = np.empty(len(injection)), np.empty(len(grid.shift))
+    for node in range(len(angles)):
+        angles[node] = injection[node]
+    for branch in range(len(flow)):
+        if grid.shift[branch] != 0 and not damaged.out[branch]:
+            angles[grid.from_node[branch]] += grid.susceptance[branch] * grid.shift[branch]
+            angles[grid.to_node[branch]] -= grid.susceptance[branch] * grid.shift[branch]
+    _solve_damaged(grid, damaged, angles)
+    for branch in range(len(flow)):
+        span = angles[grid.from_node[branch]] - angles[grid.to_node[branch]] - grid.shift[branch]
+        flow[branch] = 0.0 if damaged.out[branch] else grid.susceptance[branch] * span
     return flow
 
 
-@njit(cache=True)
+@kernel
 def shift_factors(grid: Factors, damaged: Damage, branch: int) -> np.ndarray:
     """What a live branch's flow gains per MW put in at each node."""
-    return grid.susceptance[branch] * _angles(grid, damaged, _across(grid, branch))
+    factors = zeros(len(grid.pivots))
+    factors[grid.from_node[branch]] += grid.susceptance[branch]
+    factors[grid.to_node[branch]] -= grid.susceptance[branch]
+    _solve_damaged(grid, damaged, factors)
+    return factors

@@ -161,3 +161,27 @@ def test_one_seed_meets_the_same_storms_when_a_line_is_hardened():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ppr.InputError, match=message):
         ppr.assess(feeders(), **({"failure_probability": {5: [0.1]}} | arguments))
+
+
+def test_labels_may_be_text_as_in_a_csv_file():
+    scale, repair = pd.DataFrame({"1": [1.0, 1.0], "0": [2.0, 2.0]}), pd.Series(1, list("5678"))
+    result = ppr.assess(feeders(), pd.DataFrame({"5": [1, 0]}), scale, repair, samples=2)
+    assert result.energy_not_served_mwh == pytest.approx(20)
+    assert repair.index.tolist() == list("5678")
+
+
+def test_an_answer_outside_the_room_of_a_move_is_not_proven():
+    grid = read_grid(feeders())
+    least = shedding.LeastShedding(grid, grid.loads.mw[None])
+    _, room, injection = least.starting_point(grid.loads.mw)
+    state = (least._factors, least._rating, np.zeros(4, bool), least._moves)
+    assert shedding.cheapest_moves(*state, room, injection)[0]
+    room[-1] = -1.0
+    assert not shedding.cheapest_moves(*state, room, injection)[0]
+
+
+def test_reactances_that_cancel_after_an_outage_go_to_the_solver():
+    net = feeders()
+    pp.create_line_from_parameters(net, 0, 2, 10, 0.1, -0.4, 0, 1)
+    assert ppr.assess(net, {6: [1]}, samples=1).energy_not_served_mwh == pytest.approx(30)
+    assert ppr.assess(net, {6: [1], 7: [1]}, samples=1).energy_not_served_mwh == 0

@@ -25,7 +25,7 @@ class Search:
     def __init__(self, name: str, *, gap: float, time_limit_s: float | None, progress: bool):
         self._started = time.monotonic()
         self.name, self.gap = name, number(gap, "gap", at_most=1.0)
-        self.time_limit_s = np.inf if time_limit_s is None else number(time_limit_s, "time_limit_s")
+        self.time_limit_s = np.inf if time_limit_s in (None, np.inf) else number(time_limit_s, "time_limit_s")
         self.lower, self.upper = -np.inf, np.inf
         self.best: Any = None
         self._interrupted, self._progress = False, progress

@@ -26,6 +26,8 @@ from .silence import without_solver_noise
 from .solution import Solution, Status
 
 MIP_SOLVERS = ("highs", "scip")
+_FEASIBILITY = 1e-7  # the solvers' own tolerance
+NO_LIMIT_S = 1e9
 _SOLVER_TYPES = {
     "highs": parameters_pb2.SOLVER_TYPE_HIGHS,
     "scip": parameters_pb2.SOLVER_TYPE_GSCIP,
@@ -70,7 +72,7 @@ def solve(
         return Solution(model.name, "time_limit", bound=no_bound)
 
     parameters = parameters_pb2.SolveParametersProto(enable_output=verbose)
-    if time_limit_s is not None and np.isfinite(time_limit_s):
+    if time_limit_s is not None and time_limit_s < NO_LIMIT_S:
         parameters.time_limit.FromTimedelta(timedelta(seconds=time_limit_s))
     if is_mip:
         parameters.relative_gap_tolerance, parameters.absolute_gap_tolerance = gap, absolute_gap
@@ -81,11 +83,11 @@ def solve(
         if result.termination.reason == result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED:
             parameters.presolve = parameters_pb2.EMPHASIS_OFF  # presolve cannot tell the two apart
             result = _run(model.name, *request)
-    return _read(model, result, is_mip, no_bound)
+    return _read(model, result, is_mip, no_bound, parameters.HasField("time_limit"))
 
 
 def _solve_without_variables(model: Model) -> Solution:
-    if (model.row_lower > 0).any() or (model.row_upper < 0).any():
+    if (model.row_lower > _FEASIBILITY).any() or (model.row_upper < -_FEASIBILITY).any():
         return Solution(model.name, "infeasible")
     value = float(model.objective.constant)
     return Solution(
@@ -97,7 +99,7 @@ def _model_proto(model: Model, is_mip: bool) -> Any:
     proto = model_pb2.ModelProto()
     proto.variables.ids.extend(range(model.lower.size))
     proto.variables.lower_bounds.extend(model.lower.tolist())
-    proto.variables.upper_bounds.extend(model.upper.tolist())
+    proto.variables.upper_bounds.extend(np.maximum(model.lower, model.upper).tolist())
     proto.variables.integers.extend((model.integer & is_mip).tolist())
     costs = model.costs()
     proto.objective.maximize, proto.objective.offset = model.maximizing, float(model.objective.constant)
@@ -105,7 +107,7 @@ def _model_proto(model: Model, is_mip: bool) -> Any:
     proto.objective.linear_coefficients.values.extend(costs[costs != 0].tolist())
     proto.linear_constraints.ids.extend(range(model.row_lower.size))
     proto.linear_constraints.lower_bounds.extend(model.row_lower.tolist())
-    proto.linear_constraints.upper_bounds.extend(model.row_upper.tolist())
+    proto.linear_constraints.upper_bounds.extend(np.maximum(model.row_lower, model.row_upper).tolist())
     entries = model.matrix().tocoo()
     kept = np.abs(entries.data) > 1e-9  # HiGHS drops smaller ones with a warning, which OR-Tools raises
     proto.linear_constraint_matrix.row_ids.extend(entries.row[kept].tolist())
@@ -148,10 +150,10 @@ def _run(name: str, proto: Any, solver_type: int, parameters: Any, hints: Any) -
     return outcome.result()
 
 
-def _read(model: Model, result: Any, is_mip: bool, no_bound: float) -> Solution:
+def _read(model: Model, result: Any, is_mip: bool, no_bound: float, timed: bool) -> Solution:
     end = result.termination
     # OR-Tools reports a time limit of HiGHS as one of unknown kind in some of its phases.
-    timed_out = end.limit in (result_pb2.LIMIT_TIME, result_pb2.LIMIT_UNDETERMINED)
+    timed_out = timed and end.limit in (result_pb2.LIMIT_TIME, result_pb2.LIMIT_UNDETERMINED)
     status = _STATUSES.get(end.reason, "time_limit" if timed_out else None)
     if status is None:
         reason = result_pb2.TerminationReasonProto.Name(end.reason)

@@ -12,6 +12,8 @@ from scipy import sparse
 from ..errors import SolverError
 from .expression import Expression, Relation, Variables
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Constraints:
@@ -128,8 +130,13 @@ class Model:
         return matrix
 
     def has_crossed_bounds(self) -> bool:
-        """Whether a lower bound lies above its upper one, which solvers reject rather than call infeasible."""
-        return bool((self.lower > self.upper).any() or (self.row_lower > self.row_upper).any())
+        """Whether a lower bound lies above its upper one by more than rounding.
+
+        Solvers reject any crossing rather than call it infeasible, so they are given the higher of the two as upper.
+        """
+        return bool(
+            (self.lower > self.upper + _ROUNDING).any() or (self.row_lower > self.row_upper + _ROUNDING).any()
+        )
 
     def _numbers(self, name: str, values: ArrayLike) -> np.ndarray:
         array = np.asarray(values, dtype=float)

@@ -8,11 +8,13 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from ortools.linear_solver.python import model_builder_helper
 from scipy import sparse
 
-from .cold import solve
+from .cold import NO_LIMIT_S, solve
 from .model import Model
 from .solution import Solution
 
-_GLOP_SETTINGS = "use_dual_simplex: true use_preprocessing: false"
+_GLOP_SETTINGS = "use_dual_simplex: true use_preprocessing: false max_number_of_iterations: {}"
+_PIVOTS_PER_ROW_AND_COLUMN = 20  # far more than a solve takes, unless it cycles
+_ROOM_TO_GROW = 1000
 _TOLERANCE = 1e-6
 
 
@@ -36,7 +38,7 @@ class WarmLP:
             self._load()
         self._update()
         limit_s = np.inf if time_limit_s is None else time_limit_s
-        self._solver.SetTimeLimit(max(1, int(1000 * limit_s)) if np.isfinite(limit_s) else 0)
+        self._solver.SetTimeLimit(max(1, int(1000 * limit_s)) if limit_s < NO_LIMIT_S else 0)
         started = time.monotonic()
         if self._solver.Solve() == pywraplp.Solver.OPTIMAL and (solution := self._checked()):
             return solution
@@ -67,7 +69,7 @@ class WarmLP:
     def _load(self) -> None:
         model = self.model
         self._costs = model.costs()
-        self._bounds = np.array([model.lower, model.upper])
+        self._bounds = _uncrossed(model.lower, model.upper)
         # Loading drops rows without limits, so all are loaded as equalities and `_update` sets them right.
         self._limits = np.zeros((2, model.row_lower.size))
         helper = model_builder_helper.ModelBuilderHelper()
@@ -77,7 +79,8 @@ class WarmLP:
         )
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
         self._solver.LoadModelFromProto(model_builder_helper.to_mpmodel_proto(helper))
-        self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
+        most_pivots = _PIVOTS_PER_ROW_AND_COLUMN * max(sum(self._matrix.shape), _ROOM_TO_GROW)
+        self._solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS.format(most_pivots))
         self._variables, self._constraints = list(self._solver.variables()), list(self._solver.constraints())
 
     def _keep_matrix(self) -> None:
@@ -91,9 +94,9 @@ class WarmLP:
         self._variables += [solver.NumVar(0, 0, "") for _ in range(model.lower.size - len(self._variables))]
         if model.row_lower.size > len(self._constraints):
             self._add_rows(self._matrix[len(self._constraints) :])
-        self._bounds = _push_bounds(self._variables, self._bounds, np.array([model.lower, model.upper]))
+        self._bounds = _push_bounds(self._variables, self._bounds, _uncrossed(model.lower, model.upper))
         self._limits = _push_bounds(
-            self._constraints, self._limits, np.array([model.row_lower, model.row_upper])
+            self._constraints, self._limits, _uncrossed(model.row_lower, model.row_upper)
         )
         costs, objective = model.costs(), solver.Objective()
         changed = costs != np.concatenate([self._costs, np.zeros(costs.size - self._costs.size)])
@@ -109,6 +112,10 @@ class WarmLP:
             for term in range(start, end):
                 row.SetCoefficient(self._variables[columns[term]], weights[term])
             self._constraints.append(row)
+
+
+def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return np.array([lower, np.maximum(lower, upper)])
 
 
 def _push_bounds(targets: list[Any], old: np.ndarray, new: np.ndarray) -> np.ndarray:

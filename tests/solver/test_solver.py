@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pp_resilience.errors import InputError, SolverError
-from pp_resilience.solver import MIP_SOLVERS, Model, WarmLP, concatenate, solve, stack
+from pp_resilience.solver import MIP_SOLVERS, Model, WarmLP, cold, concatenate, solve, stack
 
 MATRIX = np.arange(8.0).reshape(4, 2) - 3
 
@@ -129,3 +129,33 @@ def test_a_row_without_limits_at_the_first_solve_can_be_given_them_later():
     model.set_bounds(rows, -np.inf, [1, 3])
     assert warm.solve().objective == pytest.approx(7)
     assert warm.cold_solves == 0
+
+
+@pytest.mark.parametrize(("crossing", "status"), [(1e-13, "optimal"), (1e-6, "infeasible")])
+def test_bounds_that_cross_by_rounding_are_not_called_infeasible(crossing, status):
+    model = Model("test")
+    x = model.variables("x", 2, lower=[1 + crossing, 0], upper=[1, 5], integer=[False, True])
+    model.add("row", x.sum().between(3 + crossing, 3))
+    model.minimize(x[1])
+    for solution in (WarmLP(model).solve(), *(solve(model, solver=name) for name in MIP_SOLVERS)):
+        assert solution.status == status
+        assert not solution.found or solution.objective == pytest.approx(2)
+
+
+def test_a_warm_solve_that_pivots_too_long_goes_cold(monkeypatch):
+    monkeypatch.setattr("pp_resilience.solver.warm._PIVOTS_PER_ROW_AND_COLUMN", 0)
+    model = knapsack(30, 5)[0]
+    warm = WarmLP(model)
+    assert warm.solve(time_limit_s=1e18).objective == pytest.approx(solve(model, relax=True).objective)
+    assert warm.cold_solves == 1
+
+
+def test_an_unknown_limit_is_a_time_limit_only_where_one_was_set(monkeypatch):
+    stopped = cold.result_pb2.SolveResultProto()
+    stopped.termination.reason = cold.result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND
+    stopped.termination.limit = cold.result_pb2.LIMIT_UNDETERMINED
+    monkeypatch.setattr(cold, "_run", lambda *request: stopped)
+    model = knapsack(5, 1)[0]
+    assert solve(model, time_limit_s=5).status == "time_limit"
+    with pytest.raises(SolverError, match="NO_SOLUTION_FOUND"):
+        solve(model)

@@ -15,6 +15,10 @@ from .model import Branches
 
 _UNRATED = 9999.0  # converters write 99999 for a missing rating
 _SIDES = ("hv", "mv", "lv")
+_WHEN_EMPTY = {
+    "parallel": 1.0,
+    **dict.fromkeys(("shift_degree", "shift_mv_degree", "shift_lv_degree", "pfe_kw", "i0_percent"), 0.0),
+}
 
 
 def read_nodes(net: Any) -> pd.Series:
@@ -139,7 +143,9 @@ def _convert(net: Any, tables: dict[str, pd.DataFrame], count: int) -> tuple[np.
     probe.sn_mva, probe.f_hz, probe["_pd2ppc_lookups"] = net.sn_mva, net.f_hz, {}
     probe.bus = pd.DataFrame({"vn_kv": net.bus.vn_kv.to_numpy(float), "type": "b", "in_service": True})
     for element, table in tables.items():
-        probe[element] = table.reset_index(drop=True)
+        probe[element] = table.reset_index(drop=True).infer_objects()
+        for column in table.columns.intersection(list(_WHEN_EMPTY)):
+            probe[element][column] = numbers(table, element, column, _WHEN_EMPTY[column])
         for column in ("bus", "element") if element == "switch" else BUS_COLUMNS[element]:
             probe[element][column] = net.bus.index.get_indexer(table[column])
         flag = "closed" if element == "switch" else "in_service"

@@ -71,6 +71,11 @@ def read_units(
         notes.append(
             f"Quadratic costs are cut into {segments} pieces, which adds at most {error:.4g} per hour."
         )
+    if units.cost_error[np.isinf(units.max_mw - units.min_mw)].any():
+        notes.append(
+            f"Units without limits keep their last price beyond ±{reach_mw:.4g} MW, which understates a quadratic "
+            "cost there. Give them min_p_mw and max_p_mw."
+        )
     return units, notes
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..errors import InputError
-from ..grid import Grid
+from ..grid import Grid, Topology
 from ..solver import Expression
 from .network import Switchable
 
@@ -13,7 +13,9 @@ from .network import Switchable
 def transfer_bound_mw(grid: Grid, demand_mw: np.ndarray, upper_mw: np.ndarray | None = None) -> float:
     """The most power that can be fed in at once: no more than the sources give, nor than the sinks take.
 
-    Where one unit without limits could trade with another, all finite sources and sinks together are the bound.
+    Where one unit without limits could trade with another, the bound is all finite sources and sinks together, plus
+    the ratings that the trade must pass. Trade between units that unrated branches join has no bound in the data,
+    and this one leaves it out.
     """
     units, links = grid.units, grid.links
     upper = np.atleast_2d(units.max_mw if upper_mw is None else upper_mw).max(axis=0, initial=0)
@@ -22,11 +24,16 @@ def transfer_bound_mw(grid: Grid, demand_mw: np.ndarray, upper_mw: np.ndarray | 
     sinks = np.r_[-units.floor_mw, np.maximum(demand, 0).sum(axis=1).max(), links.max_mw]
     both = np.r_[sources, sinks]
     unlimited = np.isinf(upper) | np.isinf(units.floor_mw)
-    # Units without limits trade as much as the branches at their nodes can carry.
-    at_unlimited = np.abs(grid.incidence[:, units.node[unlimited]]).sum(axis=1) > 0
-    ratings = grid.branches.rating_mw[at_unlimited]
-    trade = ratings[np.isfinite(ratings)].sum() if unlimited.sum() > 1 else 0.0
+    trade = _ratings_around_mw(grid, units.node[unlimited]) if unlimited.sum() > 1 else 0.0
     return float(min(sources.sum(), sinks.sum(), both[np.isfinite(both)].sum() + trade))
+
+
+def _ratings_around_mw(grid: Grid, nodes: np.ndarray) -> float:
+    """The sum of the ratings at these nodes, and at all that unrated branches join to them."""
+    branches, rated = grid.branches, np.isfinite(grid.branches.rating_mw)
+    area = Topology(grid, out=rated).island
+    near = np.isin(area, area[nodes])
+    return branches.rating_mw[rated & (near[branches.from_node] | near[branches.to_node])].sum()
 
 
 def finite_limits_mw(grid: Grid, demand_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -78,3 +78,14 @@ def test_fingerprint_survives_files_and_power_flows_but_not_edits(net):
     net.line.at[81, "length_km"] += 0.01
     with pytest.raises(ppr.InputError, match="different net"):
         plan.apply(net)
+
+
+def test_empty_optional_cells_and_untyped_columns_are_read(net):
+    net.line["parallel"], net.trafo["shift_degree"] = 1, 0.0
+    expected = read_grid(net).branches
+    net.line["parallel"], net.trafo[["parallel", "shift_degree"]] = np.nan, np.nan
+    for element in ("line", "trafo", "trafo3w", "impedance", "switch"):
+        net[element] = net[element].astype(object)
+    branches = read_grid(net).branches
+    for name in ("susceptance_mw_per_rad", "shift_rad", "rating_mw"):
+        np.testing.assert_allclose(getattr(branches, name), getattr(expected, name))

@@ -81,3 +81,27 @@ def test_big_m_cuts_off_no_topology(make, max_open):
             model.set_bounds(closed, ~opened, ~opened)
             expected = plain.solve(demand, np.isin(np.arange(len(grid.branches)), lines[opened]))
             assert switched.solve().objective == pytest.approx(expected.objective)
+
+
+def two_markets():
+    """Unlimited grids at buses 0 and 3, behind unrated lines, with a line of 95 MW between them."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110.0)
+    pp.create_lines_from_parameters(net, [0, 1, 2], [1, 2, 3], 10, 0.1, 0.4, 0, [99999, 0.5, 99999])
+    pp.create_load(net, 1, 5.0)
+    for bus, price in ((0, 10.0), (3, 30.0)):
+        pp.create_poly_cost(net, pp.create_ext_grid(net, bus), "ext_grid", price)
+    return net
+
+
+def test_the_transfer_bound_covers_trade_through_unrated_lines():
+    grid = read_grid(two_markets())
+    dispatcher = Dispatcher(grid, np.full(1, 500.0))
+    flow_mw = dispatcher.solve(grid.loads.mw)[dispatcher.operation.network.flow]
+    assert 100 < flow_mw.max() <= transfer_bound_mw(grid, grid.loads.mw) + 1e-6
+
+
+def test_a_quadratic_cost_without_limits_is_noted():
+    net = two_markets()
+    net.poly_cost["cp2_eur_per_mw2"] = 0.01
+    assert any("beyond ±10 MW" in note for note in read_grid(net).notes)

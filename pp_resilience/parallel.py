@@ -1,5 +1,6 @@
 """Run many tasks that share one large input: here, in local processes, or on a cluster."""
 
+import multiprocessing
 import os
 import pickle
 import tempfile
@@ -66,6 +67,8 @@ def _local_workers() -> int:
     setting = os.environ.get("PP_RESILIENCE_WORKERS", "").strip()
     if setting and not setting.isdigit():
         raise InputError(f"PP_RESILIENCE_WORKERS is {setting!r}. Set it to a number of processes.")
+    if multiprocessing.current_process().daemon:  # a worker of the user's own pool may not start processes
+        return 1
     return int(setting) if setting else loky.cpu_count()
 
 

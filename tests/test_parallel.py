@@ -54,6 +54,14 @@ def test_long_work_moves_to_local_processes(monkeypatch):
     assert [process == os.getpid() for _, process, _ in answers] == [True] * 2 + [False] * 4
 
 
+def test_a_daemonic_worker_starts_no_processes(monkeypatch):
+    monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
+    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 0.0)
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    answers = list(parallel.run_tasks(loads_here, Counted(), range(6)))
+    assert {process for _, process, _ in answers} == {os.getpid()}
+
+
 def test_a_worker_that_cannot_see_the_file_is_sent_the_context():
     class Elsewhere(Executor):
         def submit(self, function, *arguments):

@@ -32,7 +32,7 @@ _WIDEST_KM = 10_000
 _MOST_BUSES_FOR_STRESS_LAYOUT = 300
 
 
-def place(net: pandapowerNet, *, lon: float, lat: float, width_km: float) -> pandapowerNet:
+def place(net: pandapowerNet, lon: float, lat: float, width_km: float) -> pandapowerNet:
     """A copy of the net with its drawing centred on a point, north up, `width_km` from west to east.
 
     Each line's `length_km` becomes its length on the map, and its values per km are rescaled so that no

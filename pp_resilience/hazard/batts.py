@@ -38,13 +38,13 @@ def batts_vmax_m_per_s(
 
 
 def batts_track(
-    *,
     lon: float,
     lat: float,
     heading_deg: float,
     speed_km_per_h: float,
     pressure_drop_hpa: float,
     hours: int,
+    *,
     hours_before_landfall: int = 0,
     coast_angle_deg: float = 90.0,
     landfall_time: Any = "2000-01-01",

@@ -23,17 +23,19 @@ from pp_resilience.hazard.outage import mean_failure
 from pp_resilience.hazard.schedule import Schedule, schedule_storms
 from pp_resilience.hazard.sites import read_land, sites_along
 from pp_resilience.hazard.structures import (
+    NO_OVERHEAD_LINE,
     CurveChoice,
     CurveSource,
     hardened_lines,
+    is_overhead,
     overhead_lines,
     structures_of,
 )
-from pp_resilience.hazard.track import Track
+from pp_resilience.hazard.track import Track, utc_time
 from pp_resilience.hazard.units import GALE_M_PER_S, check_range
 from pp_resilience.hazard.wind import BATTS_EXPONENT, WindModel
-from pp_resilience.hazard.window import closest_approach
-from pp_resilience.inputs import check_limit, number_column
+from pp_resilience.hazard.window import LEAST_HOURS, closest_approach
+from pp_resilience.inputs import MAX_HOURS, check_limit, number_column
 from pp_resilience.parallel import run_tasks
 from pp_resilience.result import Provenance
 
@@ -48,11 +50,11 @@ _MOST_CELLS = 250_000_000
 def expose(
     net: pandapowerNet,
     track: Track | Ensemble | Sequence[Track],
-    *,
     model: str = "batts",
     fragility: CurveChoice = DEFAULT_CURVE,
     start: Any = None,
     hours: int | None = None,
+    *,
     hardened: bool | Iterable[Any] = False,
     curves: Mapping[str, CurveSource] | None = None,
     span_m: float | None = None,
@@ -88,6 +90,9 @@ def expose(
     check_range("land_factor", land_factor, 0.1, 1)
     if resolution_km is not None:
         check_range("resolution_km", resolution_km, 0.001, 100)
+    if not is_overhead(net).any():
+        warnings.warn(NO_OVERHEAD_LINE, ResilienceWarning, stacklevel=2)
+        return _sheltered(net, storms, wind_model, start, hours)
     lines = overhead_lines(net)
     routes = _routes(net, lines)
     stated_km, route_km = number_column(lines, "length_km", minimum=0).to_numpy(), route_length_km(routes)
@@ -130,6 +135,32 @@ def expose(
     if doubt := _doubt(exposure, full, schedule, has_land=land is not None and land_factor < 1):
         warnings.warn(doubt, ResilienceWarning, stacklevel=2)
     return exposure
+
+
+def _sheltered(
+    net: pandapowerNet, storms: Ensemble, model: WindModel, start: Any, hours: int | None
+) -> Exposure:
+    """The exposure of a net of cables."""
+    hours = LEAST_HOURS if hours is None else hours
+    check_range("hours", hours, 1, MAX_HOURS, whole=True)
+    first = storms.tracks[0].table.index[0].floor("h") if start is None else utc_time(start, "start")
+    lines, nothing = net.line.index, pd.Series(dtype=float)
+    members = np.zeros((len(storms), int(hours), len(lines)), np.float32)
+    return Exposure(
+        provenance=Provenance(net_fingerprint=fingerprint(net), seed=storms.seed),
+        notes=(NO_OVERHEAD_LINE,),
+        failure_probability=hourly_table(members[0].astype(float), lines),
+        start=first,
+        peak_wind_m_per_s=line_series(nothing, lines, "peak_wind_m_per_s"),
+        towers=line_series(nothing, lines, "towers"),
+        tracks=storms.tracks,
+        model=model.name,
+        batts_exponent=model.batts_exponent,
+        member_failure_probability=members if len(storms) > 1 else None,
+        member_weights=storms.weights,
+        member_starts=(first,) * len(storms),
+        storms_per_year=storms.storms_per_year,
+    )
 
 
 def _routes(net: pandapowerNet, lines: pd.DataFrame) -> pd.Series:

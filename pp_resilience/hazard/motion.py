@@ -81,7 +81,7 @@ def motion_of(track: Track, origin: pd.Timestamp) -> Motion:
         )
     rmax = _blended_rmax(hours, rmax, _bridged(hours, usual_rmax, hold_ends=True))
     speed = np.linalg.norm(_velocity_m_per_s(hours, hours, centre), axis=1)
-    vmax = _bridged(hours, np.where(from_pressure, batts_vmax_m_per_s(drop, rmax, lat, speed), vmax))
+    vmax = _extended_vmax(hours, vmax, batts_vmax_m_per_s(drop, rmax, lat, speed))
     known = ~np.isnan(vmax)
     return Motion(hours[known], centre[known], vmax[known], drop[known], rmax[known])
 
@@ -91,6 +91,16 @@ def _bridged(hours: np.ndarray, values: np.ndarray, *, hold_ends: bool = False) 
     known = ~np.isnan(values)
     outside = None if hold_ends else np.nan
     return np.interp(hours, hours[known], values[known], outside, outside) if known.any() else values
+
+
+def _extended_vmax(hours: np.ndarray, reported: np.ndarray, from_pressure: np.ndarray) -> np.ndarray:
+    """Reported winds, and beyond them those from the pressure, lowered to meet the first and the last report.
+
+    JMA stops reporting when a storm weakens or turns extratropical, where the pressure alone gives far too much.
+    """
+    share = np.minimum(reported / np.maximum(from_pressure, 1e-9), 1)
+    share = np.nan_to_num(_bridged(hours, share, hold_ends=True), nan=1.0)
+    return _bridged(hours, np.where(np.isnan(reported), share * from_pressure, reported))
 
 
 def _blended_rmax(hours: np.ndarray, reported: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 CurveSource = Fragility | str | os.PathLike[str]
 CurveChoice = CurveSource | Sequence[CurveSource] | None
+NO_OVERHEAD_LINE = (
+    "net.line has no overhead line in service, so wind can break nothing. Lines of type 'cs' are cables: set the "
+    "type of overhead lines to 'ol'."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,15 +59,17 @@ class Structures:
         return self.by_line(np.array([curve.hazard(0.0) for curve in self.curves])[self.curve] * self.units)
 
 
-def overhead_lines(net: pandapowerNet) -> pd.DataFrame:
-    """The rows of `net.line` that wind can take out: in service, and not of type "cs" (cable)."""
+def is_overhead(net: pandapowerNet) -> pd.Series:
+    """By line, whether wind can take it out: it is in service, and not of type "cs" (cable)."""
     kind = net.line.get("type", pd.Series("ol", index=net.line.index)).astype(str).str.strip().str.lower()
-    lines = net.line[net.line.in_service.astype(bool) & (kind != "cs")]
+    return net.line.in_service.astype(bool) & (kind != "cs")
+
+
+def overhead_lines(net: pandapowerNet) -> pd.DataFrame:
+    """Those rows of `net.line`, of which there must be one."""
+    lines = net.line[is_overhead(net)]
     if lines.empty:
-        raise InputError(
-            "net.line has no overhead line in service, so wind can break nothing. Lines of type 'cs' are "
-            "cables: set the type of overhead lines to 'ol'."
-        )
+        raise InputError(NO_OVERHEAD_LINE)
     lines.attrs = {"origin": Origin("net.line")}
     return lines
 

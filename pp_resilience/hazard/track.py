@@ -70,7 +70,8 @@ def utc_time(value: Any, name: str) -> pd.Timestamp:
     text = str(value)
     try:
         if text.isdigit():
-            time = pd.to_datetime(text, format="%Y%m%d%H") if len(text) == 10 else pd.NaT
+            is_date = len(text) in (8, 10, 12)
+            time = pd.to_datetime(text.ljust(12, "0"), format="%Y%m%d%H%M") if is_date else pd.NaT
         else:
             time = pd.NaT if isinstance(value, int | float) else pd.Timestamp(value).as_unit("ns")
     except (ValueError, TypeError, AttributeError):

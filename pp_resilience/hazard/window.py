@@ -13,7 +13,7 @@ from pp_resilience.hazard.motion import motion_of
 from pp_resilience.hazard.track import Track
 
 _LEFT_OUT_AT_EACH_END = 0.005
-_LEAST_HOURS = 24
+LEAST_HOURS = 24
 
 
 @dataclass(frozen=True)
@@ -41,16 +41,16 @@ class Threat:
         born, gone = self.lifetime
         onset, end = self._span()
         if first is not None:
-            return first, hours or max(end - first, min(_LEAST_HOURS, gone - first), 1)
+            return first, hours or max(end - first, min(LEAST_HOURS, gone - first), 1)
         if hours is None:
-            hours = max(end - onset, min(_LEAST_HOURS, gone - born), 1)
+            hours = max(end - onset, min(LEAST_HOURS, gone - born), 1)
         elif hours < end - onset:
             return max(range(onset, end - hours + 1), key=lambda h: self.failures_within(h, hours)), hours
         return max(min(onset, gone - hours), born), hours
 
     def _span(self) -> tuple[int, int]:
         if not self.failures.any():
-            return self.closest_hour - _LEAST_HOURS // 2, self.closest_hour
+            return self.closest_hour - LEAST_HOURS // 2, self.closest_hour
         share = np.cumsum(self.failures) / self.failures.sum()
         onset, last = np.searchsorted(share, [_LEFT_OUT_AT_EACH_END, 1 - _LEFT_OUT_AT_EACH_END])
         return self.first_hour + int(onset), self.first_hour + int(last) + 1

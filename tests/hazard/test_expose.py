@@ -207,7 +207,6 @@ def test_land_slows_the_wind_inside_its_polygons():
         ),
         (chain([(-lon, lat) for lon, lat in POINTS]), {}, "west is negative"),
         (chain([(lat, lon) for lon, lat in POINTS]), {}, "axes look swapped"),
-        (chain(type="cs"), {}, "no overhead line"),
         (chain(wind_factor=0), {}, "wind_factor"),
         (chain(span_m=[300, -1, 300]), {}, "net.line, row 5, column 'span_m'"),
         (chain(fragility="oak"), {}, "net.line, row 7, column 'fragility'"),
@@ -283,3 +282,18 @@ def test_harvey_breaks_lines_near_its_landfall(shared):
     assert abs(exposure.start + pd.Timedelta(hours=worst_hour) - landfall) <= pd.Timedelta(hours=4)
     bus = net.line.from_bus[exposure.total_failure_probability.idxmax()]
     assert distance_and_bearing(-96.9, 28.0, *json.loads(net.bus.geo[bus])["coordinates"])[0] < 80
+
+
+def test_a_net_of_cables_is_safe_and_says_why():
+    with pytest.warns(ResilienceWarning, match="no overhead line"):
+        exposure = expose(chain(type="cs"), storm(), hours=5)
+    assert exposure.failure_probability.columns.tolist() == [7, 5, 3]
+    assert exposure.outage_probability().to_numpy().tolist() == [[0, 0, 0]] * 5
+    assert "0 of 3 lines" in exposure.summary()
+
+
+@pytest.mark.parametrize("start", ["20000101", 2000010100, "200001010000", "2000-01-01T08:00+08:00"])
+def test_the_main_arguments_are_positional_and_start_has_many_forms(start):
+    exposure = expose(NET, storm(hours_before_landfall=0), "holland", "panteli_line", start, 9)
+    assert (exposure.model, len(exposure.failure_probability)) == ("holland", 9)
+    assert exposure.start == pd.Timestamp("2000-01-01", tz="UTC")

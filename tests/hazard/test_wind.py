@@ -91,9 +91,20 @@ def test_gaps_are_filled_and_reported_values_kept():
     track = steady([130] * 5, [20] * 5, [nan, 40, nan, 60, 60], [nan, 12, nan, nan, nan], 960, step_h=12)
     motion = motion_of(track, track.table.index[0])
     assert motion.vmax_m_per_s[1:].tolist() == [40, 50, 60, 60]
-    assert 40 < motion.vmax_m_per_s[0] < 46  # from a drop of 50 hPa
+    assert 38 < motion.vmax_m_per_s[0] <= 40  # from the same pressure as the first report
     assert motion.rmax_km[1] == pytest.approx(12)
     assert motion.rmax_km[4] == pytest.approx(46.4 * np.exp(-0.0155 * 60 + 0.0169 * 20))
+
+
+def test_the_wind_does_not_leap_when_the_agency_stops_reporting_it():
+    """A storm that turns extratropical keeps a low pressure, with far less wind than Batts gives for it."""
+    pressure = [960, 970, 970, 990]
+    track = steady([140] * 4, [35] * 4, [35, 25, np.nan, np.nan], 60, pressure, step_h=6)
+    wind = motion_of(track, track.table.index[0]).vmax_m_per_s
+    unreported = steady([140] * 4, [35] * 4, np.nan, 60, pressure, step_h=6)
+    batts = motion_of(unreported, track.table.index[0]).vmax_m_per_s
+    assert batts[2] == pytest.approx(0.865 * (6.72 * 40**0.5 - 30e3 * 8.365e-5) * 1.23 / 1.11, rel=1e-3)
+    assert wind.tolist() == pytest.approx([35, 25, 25, 25 * batts[3] / batts[2]])
 
 
 def test_shapes_are_kept_and_far_points_are_calm():

@@ -11,6 +11,7 @@ from ...solver import Constraints, Expression, Model, Solution, Variables, solve
 from .study import Outages, Period, padded, unpadded
 
 _NEGLIGIBLE = 1e-12
+_LIKELY = 1e-3  # from here on a lower marginal has its own price from the start
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,14 @@ class Expectation:
     price: Expression
     reward: Variables  # the price of each lower marginal
     room: Variables  # the price of a place in a set
+    likeliest: Variables  # the reward of the line with the highest lower marginal among those not in `lines`
 
     def prices(self, solution: Solution, period: Period) -> Prices:
         branch = np.where(period.upper > 0, -solution[self.room], np.inf)
+        rest = period.lower.copy()
+        rest[self.lines] = 0.0
+        if rest.any():
+            branch[rest.argmax()] -= solution[self.likeliest]
         branch[self.lines] = np.where(period.upper[self.lines] > 0, solution[self.price], np.inf)
         return Prices(float(solution[self.base]), branch)
 
@@ -58,12 +64,12 @@ def add_expectation(
     max_outages: int,
     sets: list[Outages],
     shedding: Expression | np.ndarray,
-    also: np.ndarray | None = None,
+    also: np.ndarray,
 ) -> Expectation:
     """Only lines in `sets` or `also` get prices of their own. The lower marginals of the rest just take up room."""
     rows = padded(sets, max_outages)
     owner, place = np.nonzero(rows >= 0)
-    lines = np.union1d(rows[owner, place], np.empty(0, int) if also is None else also)
+    lines = np.union1d(rows[owner, place], also)
     rest = np.delete(period.lower, lines)
     base, room, likeliest = (model.variables(name) for name in ("base", "room", "likeliest of the rest"))
     charge = model.variables("upper price", lines.size, upper=np.where(period.upper[lines] < 1, np.inf, 0))
@@ -77,7 +83,7 @@ def add_expectation(
     model.add("other sets", base - max_outages * room - excess.sum() - likeliest >= 0)
     value = base + charge @ period.upper[lines] - reward @ period.lower[lines]
     value = value - rest.sum() * room - rest.max(initial=0.0) * likeliest
-    return Expectation(value, covered, lines, base, price, reward, room)
+    return Expectation(value, covered, lines, base, price, reward, room, likeliest)
 
 
 @dataclass(frozen=True)
@@ -110,9 +116,8 @@ class Distribution:
 
 def worst_distribution(period: Period, max_outages: int, shedding_mw: dict[Outages, float]) -> Distribution:
     model = Model("worst distribution")
-    expectation = add_expectation(
-        model, period, max_outages, list(shedding_mw), np.array(list(shedding_mw.values()))
-    )
+    values, likely = np.array(list(shedding_mw.values())), np.flatnonzero(period.lower >= _LIKELY)
+    expectation = add_expectation(model, period, max_outages, list(shedding_mw), values, likely)
     model.minimize(expectation.value)
     solution = solve(model).require_optimal()
     shares = zip(shedding_mw, solution.dual(expectation.sets).tolist(), strict=True)

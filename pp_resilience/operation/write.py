@@ -88,9 +88,10 @@ class StateWriter:
         """A writer for the net with these buses split. Its grid keeps the order of all elements."""
         if not second_bar:
             return self
-        net = _light_copy(self.net)
+        net, node = _light_copy(self.net), self.grid.bus_node
         for bus in dict.fromkeys(row[0] for row in second_bar):
-            _split_bus(net, bus, [row[1:] for row in second_bar if row[0] == bus])
+            fused = node.index[node == node[bus]]
+            _split_bus(net, bus, fused, [row[1:] for row in second_bar if row[0] == bus])
         return StateWriter(net)
 
     def roles(self, state: State) -> Roles:
@@ -226,7 +227,8 @@ def _light_copy(net: Any) -> Any:
     return light
 
 
-def _split_bus(net: Any, bus: Any, moved: list[tuple]) -> None:
+def _split_bus(net: Any, bus: Any, fused: pd.Index, moved: list[tuple]) -> None:
+    """What moves may stand at any of the buses `fused` to this one by closed switches."""
     import pandapower
 
     bar, types = net.bus.index.max() + 1, net.bus.dtypes
@@ -242,10 +244,11 @@ def _split_bus(net: Any, bus: Any, moved: list[tuple]) -> None:
     switch = net.switch
     for element, label in moved:
         table = table_of(element)
-        for column in ("bus", "element") if table == "switch" else BUS_COLUMNS[table]:
-            if net[table].at[label, column] == bus:
+        columns = (f"{element[-2:]}_bus",) if table != element else BUS_COLUMNS[table]
+        for column in ("bus", "element") if table == "switch" else columns:
+            if net[table].at[label, column] in fused:
                 net[table].at[label, column] = bar
-        own = (switch.et.map(SWITCHED_TABLES) == table) & (switch.element == label) & (switch.bus == bus)
+        own = (switch.et.map(SWITCHED_TABLES) == table) & (switch.element == label) & switch.bus.isin(fused)
         switch.loc[own, "bus"] = bar
     pandapower.create_switch(net, bus, bar, et="b", closed=False, type="CB", name=f"coupler of bus {bus}")
 

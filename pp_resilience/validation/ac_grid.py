@@ -54,7 +54,8 @@ class AcGrid:
         self._read_voltage_limits(voltage_range_pu)
         self._read_ratings()
         self._read_steps()
-        self.tolerance_mw = 1e-6 * max(np.abs(self.grid.loads.mw).sum(), 1.0)
+        self.size_mw = max(np.abs(self.grid.loads.mw).sum(), 1.0)
+        self.tolerance_mw = 1e-6 * self.size_mw
 
     def _read_network(self, probe: Any) -> None:
         from pandapower.pypower import idx_brch, idx_bus, idx_gen
@@ -91,6 +92,10 @@ class AcGrid:
             own[at] += 1j * _reactive_mvar(self.net[element].loc[loads.label[at]], element, loads.mw[at])
         self._load_mva = own
         self.load_mva_per_mw = np.divide(own, loads.mw, out=np.ones(len(own), complex), where=loads.mw != 0)
+        parts = self.net.load.filter(regex="^const_").to_numpy(float, na_value=0.0)
+        self.has_constant_power = not (
+            parts.any() or np.isin(loads.element, ("shunt", "ward", "xward")).any()
+        )
         self._converted_load = ~np.isin(loads.element, ("gen", "sgen", "dcline"))
         links, node = self.grid.links, self.grid.bus_node
         ac_node = pd.Series(self.bus_node.to_numpy(), node.to_numpy()).groupby(level=0).first()
@@ -216,6 +221,12 @@ class AcGrid:
             np.where(roles.running, mvar, 0.0) for mvar in (low, np.clip(given, low, high), high)
         )
         return low, given, high
+
+    def reactive_limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """By source, while it runs and is no reference."""
+        return np.where(self._flexible, self._min_mvar, self._own_mvar), np.where(
+            self._flexible, self._max_mvar, self._own_mvar
+        )
 
     def regulating(self, roles: Roles) -> np.ndarray:
         """The sources that hold their node's voltage: a controllable sgen joins in where there is a set point."""

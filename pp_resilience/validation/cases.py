@@ -95,10 +95,14 @@ def _given_outputs(grid: Grid, output_mw: Any) -> np.ndarray:
     return outputs
 
 
-def _line_mask(study: Study, lines: Iterable[Any], what: str) -> np.ndarray:
+def line_labels(study: Study, lines: Iterable[Any], what: str) -> list[Any]:
     if isinstance(lines, str) or not isinstance(lines, Iterable):
         raise InputError(f"{what} is {lines!r}. Give a list of labels or names of lines.")
-    return study.grid.branch_mask(resolve_labels(study.whole.net, "line", list(lines), what=what), what)
+    return resolve_labels(study.whole.net, "line", list(lines), what=what)
+
+
+def _line_mask(study: Study, lines: Iterable[Any], what: str) -> np.ndarray:
+    return study.grid.branch_mask(line_labels(study, lines, what), what)
 
 
 def _with_outage(study: Study, state: State, out: np.ndarray) -> State:

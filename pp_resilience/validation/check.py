@@ -3,10 +3,12 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from ..errors import InputError
 from ..grid.arguments import number, whole_number
@@ -15,10 +17,13 @@ from ..grid.columns import flags
 from ..grid.fingerprint import fingerprint
 from ..operation.plan import Plan
 from ..operation.states import State
+from ..planning.hardening import HardeningPlan
 from ..result import Provenance
 from .cases import base_states, own_states, single_outages, storm_samples
-from .result import AcCheck, tabulate
+from .result import AcCheck
+from .rules import check_rules
 from .study import DEFAULT_VOLTAGE_RANGE_PU, Outcome, PowerFlow, Study
+from .tabulate import tabulate
 
 
 def validate_ac(
@@ -51,9 +56,12 @@ def validate_ac(
     tolerance_mw = np.inf if flow_tolerance_mw is None else number(flow_tolerance_mw, "flow_tolerance_mw")
     if plan is not None and any(value is not None for value in (output_mw, lines_out, load_scale)):
         raise InputError(
-            "A plan brings its own outputs, outages and demand. Leave out output_mw, lines_out and load_scale, or the plan."
+            "A plan brings its own outputs, outages and demand. Leave out output_mw, lines_out and load_scale."
         )
-    study = Study(planned_net(net, plan), power_flow, power_flow_options, voltage_range_pu)
+    check_net(net)
+    broken = _broken_rules(net, plan)
+    planned = copy.deepcopy(net) if plan is None else plan.planned_net(net)
+    study = Study(planned, power_flow, power_flow_options, voltage_range_pu)
     states = (
         own_states(study, output_mw, load_scale, lines_out)
         if plan is None
@@ -64,48 +72,66 @@ def validate_ac(
         states += single_outages(study, base, n_minus_1, n_minus_1_hours)
     if failure_probability is not None:
         samples, seed = whole_number(samples, "samples", at_least=1), whole_number(seed, "seed")
-        immune = np.zeros(len(study.grid.lines), bool)
+        immune = study.grid.lines.isin(plan.hardened if isinstance(plan, HardeningPlan) else [])
         states += storm_samples(
             study.grid,
-            base,
+            _in_a_storm(plan, base),
             failure_probability,
             immune=immune,
             repair_hours=repair_hours,
             samples=samples,
             seed=seed,
         )
-    outcomes = study.each(Study.check, states, name="AC check", progress=progress, executor=executor)
-    return report(
-        net, plan, study, states, outcomes, tolerance_mw, None if failure_probability is None else seed
+    check = _check(net, study, states, broken, tolerance_mw, progress, executor)
+    return (
+        check
+        if failure_probability is None
+        else replace(check, provenance=replace(check.provenance, seed=seed))
     )
 
 
-def planned_net(net: Any, plan: Plan | None) -> Any:
-    check_net(net)
-    if plan is None:
-        return copy.deepcopy(net)
-    if not isinstance(plan, Plan):
-        raise InputError(
-            f"plan is a {type(plan).__name__}. Give what a planner or dispatch returned, or what load read."
+def check_plan(net: Any, plan: Plan, study: Study, *, progress: bool, executor: Executor | None) -> AcCheck:
+    """`validate_ac` with a study of the planned net that is already at hand."""
+    return _check(
+        net, study, plan.states.unpack(study.grid), check_rules(net, plan), np.inf, progress, executor
+    )
+
+
+def _broken_rules(net: Any, plan: Plan | None) -> pd.DataFrame:
+    return pd.DataFrame(columns=["rule", "where", "finding"]) if plan is None else check_rules(net, plan)
+
+
+def _in_a_storm(plan: Plan | None, base: list[State]) -> list[State]:
+    """Once lines fail, the units of a hardening plan move only within their reserve."""
+    if not isinstance(plan, HardeningPlan):
+        return base
+    return [
+        replace(
+            state,
+            lower_mw=np.maximum(state.output_mw - reserve, np.minimum(np.asarray(state.lower_mw), 0)),
+            upper_mw=state.output_mw + reserve,
         )
-    return plan.planned_net(net)
+        for state, reserve in zip(base, plan.reserve_mw.to_numpy(), strict=True)
+    ]
 
 
-def report(
+def _check(
     net: Any,
-    plan: Plan | None,
     study: Study,
     states: Sequence[State],
-    outcomes: Sequence[Outcome],
-    flow_tolerance_mw: float = np.inf,
-    seed: int | None = None,
+    broken_rules: pd.DataFrame,
+    flow_tolerance_mw: float,
+    progress: bool,
+    executor: Executor | None,
 ) -> AcCheck:
+    with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
+        outcomes = study.each(Study.check, states, bar, executor, {})
     unplanned = study if len(net.line) == len(study.whole.net.line) else study.of(copy.deepcopy(net))
     before = unplanned.check(own_states(unplanned)[0])
     return AcCheck(
-        provenance=Provenance(net_fingerprint=fingerprint(net), seed=seed),
+        provenance=Provenance(net_fingerprint=fingerprint(net)),
         notes=_notes(study, before),
-        broken_rules=pd.DataFrame(columns=["rule", "where", "finding"]),
+        broken_rules=broken_rules,
         **tabulate(study, states, outcomes, before, flow_tolerance_mw),
     )
 

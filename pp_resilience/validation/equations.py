@@ -44,9 +44,21 @@ class Equations:
         """Ends by branches: the current as a share of its limit."""
         return np.abs(self.currents(voltage)) * self.ac.usage_per_mva
 
-    def dc_angles(self, injection_mw: np.ndarray) -> np.ndarray:
+    def flows_mw(self, voltage: np.ndarray) -> np.ndarray:
+        """By branch of the DC grid, at its from end, or at its to end if it comes from a star point."""
+        ac = self.ac
+        entering = (voltage[ac.ends] * np.conj(self.currents(voltage))).real[:, ac.branch]
+        return np.where(
+            np.isin(ac.grid.branches.element, ("trafo3w_mv", "trafo3w_lv")), -entering[1], entering[0]
+        )
+
+    def dc_angles(self, state: State) -> np.ndarray:
         """A start for Newton's method that carries the phase shifts."""
-        (start, end), count = self.ac.ends, self.ac.node_count
+        ac, (start, end), count = self.ac, self.ac.ends, self.ac.node_count
+        injection_mw = (
+            ac.at_nodes(state.output_mw, ac.unit_node)
+            - ac.demand_mva(state.demand_mw - state.shed_mw, state.link_mw).real
+        )
         weight, nodes = np.abs(self.ports[0, 1]), np.arange(count)
         ground = np.where(self.energised, 0.0, 1.0)
         ground[self.references] = weight.max(initial=1.0)

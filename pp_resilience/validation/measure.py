@@ -23,6 +23,18 @@ class Violation(NamedTuple):
     unit: str
     dc_value: float = np.nan
 
+    @property
+    def place(self) -> tuple:
+        """Equal for violations of one limit."""
+        return self.kind, self.element, self.label, self.limit
+
+    def is_no_worse_than(self, old: "Violation", tolerance_mw: float) -> bool:
+        """A missing result is never excused."""
+        tolerance = {"pu": VOLTAGE_TOLERANCE_PU, "%": LOADING_TOLERANCE_PERCENT}.get(self.unit, tolerance_mw)
+        return (
+            self.place == old.place and abs(self.value - self.limit) <= abs(old.value - old.limit) + tolerance
+        )
+
 
 @dataclass(frozen=True)
 class Measured:

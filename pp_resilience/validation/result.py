@@ -1,19 +1,13 @@
-"""What `validate_ac` returns."""
+"""What `validate_ac` and `repair_ac` return."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..operation.states import State
-from ..operation.write import dead_branches
+from ..operation.plan import Plan
 from ..result import Result
-from .measure import Violation
-from .study import Outcome, Study
 
-_NO_WORSE = {"pu": 1e-5, "%": 1e-3}
 _SHOWN = 3
 
 
@@ -88,90 +82,38 @@ def _described(row: pd.Series) -> str:
     )
 
 
-def tabulate(
-    study: Study,
-    states: Sequence[State],
-    outcomes: Sequence[Outcome],
-    before: Outcome,
-    flow_tolerance_mw: float,
-) -> dict[str, pd.DataFrame]:
-    """The tables of an `AcCheck`. `before` is the outcome of the net as given."""
-    index = pd.MultiIndex.from_tuples(
-        [(state.scenario, state.hour) for state in states], names=["scenario", "hour"]
-    )
-    grid, ac = study.grid, study.whole
-    vm_pu = np.full((len(states), len(grid.bus_node)), np.nan)
-    loading, difference = np.full((2, len(states), len(grid.branches)), np.nan)
-    old = {(found.kind, found.element, found.label, found.limit): found.value for found in before.violations}
-    rows, listed = [], []
-    for row, (state, outcome) in enumerate(zip(states, outcomes, strict=True)):
-        if measured := outcome.measured:
-            vm_pu[row] = measured.vm_pu[: vm_pu.shape[1]]  # second bars come last
-            loading[row] = np.where(ac.rated, measured.loading_percent, np.nan)
-            difference[row] = np.where(
-                dead_branches(state, len(grid.branches)), 0, measured.flow_mw - state.flow_mw
-            )
-        apart = [
-            Violation(
-                "flow_difference",
-                *grid.branches.index[k],
-                abs(difference[row, k]),
-                flow_tolerance_mw,
-                "MW",
-                np.asarray(state.flow_mw)[k],
-            )
-            for k in np.flatnonzero(np.abs(difference[row]) > flow_tolerance_mw)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AcRepair(Result):
+    plan: Plan
+    """Of the same kind as the plan given, with status "repaired". A state that could not be mended is unchanged."""
+    before: AcCheck
+    after: AcCheck
+    """A fresh check of `plan`. Its `violations` and `broken_rules` are what remains wrong."""
+    extra_cost: float
+    """The rise in the objective, losses included. For a secure dispatch, the rise in hour 0's energy cost."""
+    changes: pd.DataFrame
+    """By (scenario, hour): `raised_mw` and `lowered_mw` of the units, `extra_shed_mw`, `units_started`,
+    `lines_opened`, and `steps_moved`, the number of taps and shunts."""
+    replanned: bool
+    """Whether the plan was made anew, so that its decisions may differ. `changes` then start from the new one."""
+
+    @property
+    def ok(self) -> bool:
+        return self.after.ok
+
+    def summary(self) -> str:
+        before, after, shed = self.before.states.ok, self.after.states.ok, self.changes.extra_shed_mw
+        rows = [
+            f"AC repair {'succeeded' if self.ok else 'is INCOMPLETE'}: {after.sum()} of {len(after)} states hold, "
+            f"against {before.sum()} of {len(before)} before.",
+            f"Extra cost {self.extra_cost:,.2f}{', after planning again' * self.replanned}. "
+            + (
+                f"More load is shed in {(shed > 0).sum()} states, up to {shed.max():,.2f} MW."
+                if shed.max() > 0
+                else "No more load is shed."
+            ),
         ]
-        marked = [_marked(found, old, ac.tolerance_mw) for found in [*outcome.violations, *apart]]
-        listed += [(*index[row], *found) for found in marked]
-        verdict = {"ok": not marked, "no_worse": all(had and not worse for *_, had, _, worse in marked)}
-        rows.append(verdict | _figures(study, state, outcome, len(marked)))
-    overview = pd.DataFrame(rows, index)
-    overview.insert(8, "max_loading_percent", pd.DataFrame(loading, index).max(axis=1))
-    overview["max_flow_difference_mw"] = pd.DataFrame(np.abs(difference), index).max(axis=1)
-    columns = ["scenario", "hour", *Violation._fields, "preexisting", "value_before", "worsened"]
-    types = dict.fromkeys(("value", "limit", "dc_value", "value_before"), float) | {
-        "preexisting": bool,
-        "worsened": bool,
-    }
-    return {
-        "states": overview,
-        "violations": pd.DataFrame(listed, columns=columns, dtype=object)
-        .astype(types | {"hour": int})
-        .rename(columns={"label": "index"}),
-        "vm_pu": pd.DataFrame(vm_pu, index, grid.bus_node.index),
-        "loading_percent": pd.DataFrame(loading, index, grid.branches.index),
-        "flow_difference_mw": pd.DataFrame(difference, index, grid.branches.index),
-    }
+        return "\n".join(rows if self.ok else [*rows, *self.after.summary().splitlines()[1:]])
 
-
-def _marked(found: Violation, old: dict[tuple, float], tolerance_mw: float) -> tuple:
-    """The violation with `preexisting`, `value_before` and `worsened`. A missing result is never excused."""
-    before = old.get((found.kind, found.element, found.label, found.limit), np.nan)
-    further = abs(found.value - found.limit) - abs(before - found.limit)
-    return (
-        *found,
-        bool(np.isfinite(before)),
-        before,
-        bool(further > _NO_WORSE.get(found.unit, tolerance_mw)),
-    )
-
-
-def _figures(study: Study, state: State, outcome: Outcome, violations: int) -> dict[str, Any]:
-    measured, grid = outcome.measured, study.grid
-    vm_pu = measured.vm_pu[np.isfinite(measured.vm_pu)] if measured else np.empty(0)
-    lost_mw = sum(found.value for found in outcome.violations if found.kind == "unsupplied")
-    served_mw = (
-        (state.demand_mw - state.shed_mw).sum() - lost_mw + state.link_mw @ (1 - grid.links.efficiency)
-    )
-    return {
-        "converged": not any(found.kind == "diverged" for found in outcome.violations),
-        "violations": violations,
-        "lines_out": int(np.sum(state.out)),
-        "islands": outcome.islands,
-        "min_vm_pu": vm_pu.min() if vm_pu.size else np.nan,
-        "max_vm_pu": vm_pu.max() if vm_pu.size else np.nan,
-        "losses_mw": np.nansum(measured.output_mw) - served_mw if measured else np.nan,
-        "shed_mw": np.maximum(state.shed_mw, 0).sum(),
-        "unsupplied_mw": float(lost_mw),
-    }
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.after.tables() | {"changes": self.changes}

@@ -27,6 +27,8 @@ class Settled:
     state: State  # with the outputs, voltages and reactive outputs at rest
     voltage: np.ndarray
     usage: np.ndarray
+    energised: np.ndarray
+    flow_mw: np.ndarray  # by branch of the DC grid
 
 
 def settle(
@@ -101,15 +103,14 @@ class _Flow:
     def start(self, voltage: np.ndarray | None) -> _Point:
         ac, equations = self.ac, self.equations
         if voltage is None:
-            injection = ac.at_nodes(self.planned_mw, ac.unit_node) - self.demand.real
             level = self.set_pu[self.regulated].mean() if self.regulated.any() else 1.0
-            angle, vm_pu = equations.dc_angles(injection), np.full(ac.node_count, level)
+            angle, vm_pu = equations.dc_angles(self.state), np.full(ac.node_count, level)
         else:
             angle, vm_pu = np.angle(voltage), np.abs(voltage)
         return _Point(angle, vm_pu, np.zeros(equations.island_count), self.set_mvar)
 
     def solve(self, point: _Point, holding: np.ndarray, mvar: np.ndarray) -> _Point | None:
-        """Newton's method. A reference swaps its angle for its island's pickup; a holding node, its voltage for Mvar."""
+        """Newton's method. A reference trades its angle for the pickup, and a holding node its voltage for Mvar."""
         ac, equations, count = self.ac, self.equations, self.ac.node_count
         point = replace(
             point, vm_pu=np.where(holding, self.set_pu, point.vm_pu), mvar=np.where(holding, point.mvar, mvar)
@@ -201,4 +202,7 @@ class _Flow:
             vm_pu=np.where(running, point.vm_pu[node], np.nan),
             q_mvar=np.where(running, self.given + extra, np.nan),
         )
-        return Settled(state, point.voltage, self.equations.usage(point.voltage))
+        equations, voltage = self.equations, point.voltage
+        return Settled(
+            state, voltage, equations.usage(voltage), equations.energised, equations.flows_mw(voltage)
+        )

@@ -1,9 +1,9 @@
 """The AC check of one state: settle it, write it into a net, run the real power flow and judge the result."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -64,6 +64,9 @@ class Study:
                 self._options["init"] = "dc"  # much like "auto", which takes a quarter of the time to choose
         self.whole = AcGrid(StateWriter(net), self.voltage_range_pu)
         self.grid = self.whole.grid
+        # Whether our own equations are exactly those of the power flow.
+        customised = power_flow is not None or options or net.user_pf_options
+        self.foreseeable = not customised and self.whole.has_constant_power
         self._split: dict[tuple, AcGrid] = {}
 
     def of(self, net: Any) -> "Study":
@@ -85,7 +88,6 @@ class Study:
         if not roles.reference.any():
             return Outcome(state, unsupplied(ac, state, np.ones(len(ac.bus_node), bool)), 0)
         islands, offset_mva = int(roles.reference.sum()), np.zeros(ac.node_count, complex)
-        energised = Equations(ac, state, roles).energised
         for _ in range(_CORRECTIONS):
             settled = settle(ac, state, roles, offset_mva=offset_mva, start=start)
             written = settled.state if settled else state
@@ -99,6 +101,7 @@ class Study:
             if not np.abs(surprise).max() > ac.tolerance_mw / 2:
                 break
             offset_mva, start = offset_mva + surprise, settled.voltage
+        energised = settled.energised if settled else Equations(ac, state, roles).energised
         violations = find_violations(ac, state, roles, energised, measured)
         return Outcome(written, violations, islands, measured, settled, offset_mva)
 
@@ -120,18 +123,18 @@ class Study:
         self,
         function: Callable[["Study", State], Answer],
         states: Sequence[State],
-        *,
-        name: str,
-        progress: bool,
+        bar: tqdm,
         executor: Executor | None,
+        known: dict[Hashable, Answer],
     ) -> list[Answer]:
-        """The function's answer for each state. Equal states are worked out once."""
+        """The function's answer for each state. Equal states are worked out once, and added to `known`."""
         keys = [_identity(state) for state in states]
-        distinct = dict(zip(keys, states, strict=True))
-        answers: Iterator[Answer] = run_tasks(function, self, distinct.values(), executor=executor)
-        shown = tqdm(answers, name, len(distinct), leave=False, disable=not progress, unit="state")
-        found = dict(zip(distinct, shown, strict=True))
-        return [found[key] for key in keys]
+        new = {key: state for key, state in zip(keys, states, strict=True) if key not in known}
+        bar.update(len(keys) - len(new))
+        for key, answer in zip(new, run_tasks(function, self, new.values(), executor=executor), strict=True):
+            known[key] = answer
+            bar.update()
+        return [known[key] for key in keys]
 
 
 def _surprise_mva(ac: AcGrid, state: State, roles: Roles, measured: Measured) -> np.ndarray:

@@ -1,0 +1,148 @@
+"""How far a repair may move each unit without breaking the plan's rules between states."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..operation.states import INTACT, State
+from ..planning.hardening import HardeningPlan
+from ..planning.security import SecureDispatch
+from ..planning.storm_maintenance import StormMaintenancePlan
+from .rules import hardening, security, storm_maintenance
+from .rules.audit import Audit
+
+
+class Tie(NamedTuple):
+    """A state's outputs lie within `down_mw` and `up_mw` of those of the state in row `earlier`.
+
+    One that `follows` is the earlier state after failures, so it starts from that one's repair.
+    """
+
+    earlier: int
+    down_mw: np.ndarray
+    up_mw: np.ndarray
+    follows: bool = False
+
+
+@dataclass(frozen=True)
+class Coupling:
+    states: list[State]  # with the ranges that hold whatever other states do
+    ties: dict[int, list[Tie]] = field(default_factory=dict)
+    may_curtail: bool = False  # in the states after failures
+
+    def stages(self) -> list[np.ndarray]:
+        """The rows in groups, each of which depends only on those before it."""
+        level = np.zeros(len(self.states), int)
+        for row in sorted(self.ties, key=lambda row: (self.states[row].hour, row)):
+            level[row] = max((level[tie.earlier] + 1 for tie in self._binding(row)), default=0)
+        return [np.flatnonzero(level == stage) for stage in range(level.max() + 1)]
+
+    def _binding(self, row: int) -> list[Tie]:
+        def binds(tie: Tie, earlier: State, later: State) -> bool:
+            rise, fall = (
+                np.subtract(later.upper_mw, earlier.lower_mw),
+                np.subtract(earlier.upper_mw, later.lower_mw),
+            )
+            return tie.follows or bool(((tie.up_mw < rise) | (tie.down_mw < fall)).any())
+
+        return [
+            tie for tie in self.ties.get(row, []) if binds(tie, self.states[tie.earlier], self.states[row])
+        ]
+
+    def narrowed(self, row: int, done: dict[int, State]) -> State:
+        """The state within the range that the repaired earlier states leave it."""
+        state = self.states[row]
+        lower, upper = np.asarray(state.lower_mw), np.asarray(state.upper_mw)
+        for tie in self._binding(row):
+            earlier = done[tie.earlier]
+            lower, upper = (
+                np.maximum(lower, earlier.output_mw - tie.down_mw),
+                np.minimum(upper, earlier.output_mw + tie.up_mw),
+            )
+            if tie.follows:
+                # What the plan curtails stays as it is.
+                curtailed = state.output_mw < self.states[tie.earlier].output_mw - tie.down_mw - 1e-6
+                lower = np.where(curtailed, np.minimum(lower, state.output_mw), lower)
+                state = _following(state, self.states[tie.earlier], earlier, curtailed)
+        lower = np.minimum(lower, upper)
+        return replace(
+            state, output_mw=np.clip(state.output_mw, lower, upper), lower_mw=lower, upper_mw=upper
+        )
+
+
+def _following(state: State, planned: State, repaired: State, fixed: np.ndarray) -> State:
+    shed_mw = state.shed_mw + repaired.shed_mw - planned.shed_mw
+    return replace(
+        state,
+        output_mw=state.output_mw + (repaired.output_mw - planned.output_mw) * ~fixed,
+        shed_mw=np.clip(shed_mw, np.minimum(state.demand_mw, 0), np.maximum(state.demand_mw, 0)),
+        vm_pu=repaired.vm_pu,
+        q_mvar=repaired.q_mvar,
+        steps=repaired.steps,
+    )
+
+
+def couple(audit: Audit, states: list[State]) -> Coupling:
+    kinds = {HardeningPlan: _hardening, SecureDispatch: _security, StormMaintenancePlan: _storm_maintenance}
+    kind = kinds.get(type(audit.plan))
+    return kind(audit, states) if kind else Coupling(states)
+
+
+def _hardening(audit: Audit, states: list[State]) -> Coupling:
+    """Commitment and regulation are kept. After failures a unit may rise as far as it could hold reserve."""
+    plan, units, (ramp, start, stop) = audit.plan, audit.units, hardening.ramps_mw(audit)
+    on, reserve, hours = plan.commitment.to_numpy(), plan.reserve_mw.to_numpy(), len(plan.commitment)
+    before, after = np.vstack([units.initially_on, on[:-1]]), np.vstack([on[1:], on[-1]])
+    top = np.where(on, units.max_mw - plan.regulation_up_mw.to_numpy(), 0.0)
+    lower = np.where(on, units.min_mw + plan.regulation_down_mw.to_numpy(), 0.0)
+    upper = np.minimum(top, np.minimum(np.where(before, np.inf, start), np.where(after, np.inf, stop)))
+    if required := audit.settings["spinning_reserve"]:  # no unit may outgrow the reserve that can be held
+        output = plan.output_mw.to_numpy()
+        most = (
+            np.minimum(top - output, hardening.reserve_limit_mw(audit)).clip(min=0).sum(axis=1, keepdims=True)
+        )
+        upper = np.minimum(upper, np.maximum(most / required - reserve, output))
+    for hour in reversed(range(hours - 1)):  # so that a unit can still come down in time
+        upper[hour] = np.minimum(upper[hour], np.where(after[hour], upper[hour + 1] + ramp, np.inf))
+    steps, rise = np.where(on & before, ramp, np.inf), hardening.reserve_limit_mw(audit)
+    ties = {hour: [Tie(hour - 1, steps[hour], steps[hour])] for hour in range(1, hours)}
+    ties |= {hours + hour: [Tie(hour, reserve[hour], rise, follows=True)] for hour in range(hours)}
+    lows, highs = (
+        np.vstack([lower, np.where(on, units.floor_mw, 0.0)]),
+        np.vstack([upper, np.where(on, np.maximum(top, 0), 0.0)]),
+    )
+    return Coupling(_with_ranges(states, lows, highs), ties, may_curtail=True)
+
+
+def _storm_maintenance(audit: Audit, states: list[State]) -> Coupling:
+    """Ramps bind what is generated, and the over-generation is kept."""
+    surplus = (storm_maintenance.generated_mw(audit) - audit.states.output_mw).to_numpy()
+    ramp, ties = 60 * audit.units.ramp_mw_per_min, {}
+    intact = np.array([state.scenario == INTACT for state in states])
+    for row in np.flatnonzero(intact[1:] == intact[:-1]) + 1:
+        more = surplus[row] - surplus[row - 1]
+        ties[row] = [Tie(row - 1, ramp + more, ramp - more)]
+    return Coupling(
+        _with_ranges(states, audit.states.lower_mw.to_numpy(), audit.units.max_mw - surplus), ties
+    )
+
+
+def _security(audit: Audit, states: list[State]) -> Coupling:
+    """A step that is longer than the ramp in the plan, thanks to surplus, may stay so."""
+    units, rows, ramp = audit.units, audit.plan.state_row.to_numpy(), security.ramp_mw(audit)
+    output, on = audit.states.output_mw.to_numpy(), audit.states.committed.to_numpy()
+    ties: dict[int, list[Tie]] = {}
+    for earlier, later in np.unique(np.c_[rows[:, :-1].ravel(), rows[:, 1:].ravel()], axis=0).tolist():
+        step = output[later] - output[earlier]
+        down = np.where(on[later], np.maximum(ramp, -step), np.inf)
+        ties.setdefault(later, []).append(Tie(earlier, down, np.maximum(ramp, step)))
+    ranged = _with_ranges(states, np.minimum(units.min_mw, output), np.where(on, units.max_mw, 0.0))
+    return Coupling(ranged, ties, may_curtail=True)
+
+
+def _with_ranges(states: list[State], lower_mw: np.ndarray, upper_mw: np.ndarray) -> list[State]:
+    return [
+        replace(state, lower_mw=lower, upper_mw=upper)
+        for state, lower, upper in zip(states, lower_mw, upper_mw, strict=True)
+    ]

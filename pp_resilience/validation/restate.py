@@ -1,0 +1,145 @@
+"""A plan with repaired states, and its own tables and costs brought in line with them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..operation.plan import Plan
+from ..operation.states import INTACT, States
+from ..planning.expansion import ExpansionPlan
+from ..planning.hardening.plan import WORST, HardeningPlan
+from ..planning.maintenance import MaintenancePlan
+from ..planning.security import SecureDispatch
+from ..planning.storm_maintenance import StormMaintenancePlan
+from .rules import expansion, hardening, maintenance, security, true_costs
+from .rules.audit import Audit
+
+_NOTE = "Repaired for AC: outputs cover the losses, and flows are AC flows. Worst cases and bounds were found in DC."
+
+
+def restate(audit: Audit, states: States) -> Plan:
+    notes = tuple(dict.fromkeys([*audit.plan.notes, _NOTE]))
+    audit = audit.of(replace(audit.plan, states=states, status="repaired", lower_bound=-np.inf, notes=notes))
+    if fields := _FIELDS.get(type(audit.plan)):
+        audit = audit.of(replace(audit.plan, **fields(audit)))
+    costs = true_costs(audit)
+    return replace(audit.plan, costs=costs, objective=float(costs.sum()))
+
+
+def _hardening(audit: Audit) -> dict[str, Any]:
+    states = audit.states
+    output, storm = states.output_mw.loc[INTACT], states.output_mw.loc[WORST]
+    reserve = _reserve_mw(audit, output, storm)
+    plan = replace(audit.plan, output_mw=output, reserve_mw=reserve)
+    lower, upper = states.lower_mw.copy(), states.upper_mw.copy()
+    lower.loc[WORST] = np.minimum(np.maximum(output - reserve, audit.units.floor_mw), storm).to_numpy()
+    upper.loc[WORST] = np.maximum(output + reserve, storm).to_numpy()
+    curtailed, shed = hardening.curtailed_mw(plan), hardening.storm_shed_mw(plan)
+    called = storm + curtailed - output
+    figures = {
+        "reserve_up_mw": called.clip(lower=0).sum(axis=1),
+        "reserve_down_mw": (-called).clip(lower=0).sum(axis=1),
+        "shed_mw": shed.loc[:, audit.grid.loads.consumes].sum(axis=1).clip(lower=0),
+        "curtailed_mw": curtailed.sum(axis=1),
+        "cost": shed @ audit.shed_price() + curtailed.sum(axis=1) * audit.settings["curtailment_cost"],
+    }
+    return {
+        "states": replace(states, lower_mw=lower, upper_mw=upper),
+        "output_mw": output,
+        "reserve_mw": reserve,
+        "worst_hours": plan.worst_hours.assign(**pd.DataFrame(figures).round(4)),
+    }
+
+
+def _reserve_mw(audit: Audit, output: pd.DataFrame, storm: pd.DataFrame) -> pd.DataFrame:
+    """Losses eat into reserve. More is bought where the worst history calls on it, then from the cheapest units."""
+    plan, units = audit.plan, audit.units
+    headroom = (np.maximum(units.max_mw, 0) - output - plan.regulation_up_mw).where(plan.commitment, 0.0)
+    most = np.clip(headroom.to_numpy(), 0, hardening.reserve_limit_mw(audit))
+    reserve = np.minimum(np.max([plan.reserve_mw, (storm - output).abs(), -output], axis=0), most)
+    largest = (output.to_numpy() + reserve).max(axis=1)
+    short = audit.settings["spinning_reserve"] * largest - reserve.sum(axis=1)
+    room = np.minimum(most, largest[:, None] - output.to_numpy()) - reserve
+    for unit in np.argsort(units.reserve_cost, kind="stable"):
+        bought = np.clip(short, 0, room[:, unit].clip(min=0))
+        reserve[:, unit] += bought
+        short -= bought
+    return pd.DataFrame(reserve, output.index, output.columns)
+
+
+def _schedule(audit: Audit) -> dict[str, Any]:
+    lines = audit.states.lines_out.columns
+    return {"utilisation_percent": audit.states.loading_percent.iloc[:, : len(lines)].set_axis(lines, axis=1)}
+
+
+def _maintenance(audit: Audit) -> dict[str, Any]:
+    states, plan = audit.states, audit.plan
+    curtailed = (states.upper_mw - states.output_mw)[plan.curtailment_mw.columns].clip(lower=0)
+    figures = {
+        "cost": maintenance.state_costs(audit).sum(axis=1),
+        "curtailed_mwh": curtailed.sum(axis=1),
+        "shed_mwh": states.total_shed_mw,
+    }
+    scenarios = plan.scenarios.assign(**pd.DataFrame(figures).groupby("scenario").sum())
+    return _schedule(audit) | {"curtailment_mw": curtailed, "scenarios": scenarios}
+
+
+def _expansion(audit: Audit) -> dict[str, Any]:
+    plan, states = audit.plan, audit.states
+    sets = plan.distribution.assign(
+        shed_mw=states.total_shed_mw.reindex(plan.distribution.index).fillna(plan.distribution.shed_mw)
+    )
+    demand = states.demand_mw.loc[INTACT].clip(lower=0).sum(axis=1)
+    shed = (sets.probability * sets.shed_mw).groupby("hour").sum()
+    periods = plan.periods.assign(
+        demand_mw=demand,
+        expected_shed_mw=shed,
+        served_share=1 - shed / demand.where(demand > 0, 1),
+        shedding_cost=expansion.period_costs(audit),
+    )
+    return {"distribution": sets, "periods": periods}
+
+
+def _security(audit: Audit) -> dict[str, Any]:
+    """Whatever the goal was, the cost is now that of energy in hour 0."""
+    plan, states = audit.plan, audit.states
+    figures = security.by_scenario(audit)[["shed_mwh", "surplus_mwh"]]
+    lost_mwh = max(figures.to_numpy().max(), states.total_shed_mw.iloc[0])
+    dispatch = pd.concat(
+        [states.output_mw.iloc[0], states.link_mw.iloc[0]][: 1 + bool(len(audit.grid.links))]
+    )
+    by_bus = (
+        states.shed_mw.clip(lower=0).T.groupby(pd.Index(audit.grid.loads.bus.tolist(), name="bus")).sum().T
+    )
+    paths = by_bus.iloc[np.r_[0, plan.state_row.to_numpy()[:, 1:].ravel()]]
+    keys = [
+        (INTACT, 0),
+        *((name, hour) for name in plan.state_row.index for hour in plan.state_row.columns[1:]),
+    ]
+    paths = paths.set_axis(pd.MultiIndex.from_tuples(keys, names=states.index.names))
+    worst = figures.shed_mwh.idxmax() if figures.shed_mwh.max() > audit.tolerance_mw else plan.worst_scenario
+    return {
+        "dispatch_mw": dispatch.reindex(plan.dispatch_mw.index).rename(plan.dispatch_mw.name),
+        "energy_cost": float(audit.energy_cost().iloc[0]),
+        "costs": pd.Series({"energy": np.nan}),
+        "secure": bool(lost_mwh <= audit.tolerance_mw),
+        "worst_scenario": worst,
+        "by_scenario": plan.by_scenario.assign(**figures),
+        "shed_by_bus_mw": paths.loc[paths.any(axis=1), paths.any()],
+        "explanation": (
+            f"In AC the worst scenario, {worst}, sheds {figures.shed_mwh.max():,.2f} MWh, and the most surplus in "
+            f"any is {figures.surplus_mwh.max():,.2f} MWh. Binding limits, islands and margins are the DC plan's.",
+        ),
+    }
+
+
+_FIELDS: dict[type, Callable[[Audit], dict[str, Any]]] = {
+    HardeningPlan: _hardening,
+    MaintenancePlan: _maintenance,
+    StormMaintenancePlan: _schedule,
+    ExpansionPlan: _expansion,
+    SecureDispatch: _security,
+}

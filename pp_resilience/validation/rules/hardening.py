@@ -1,0 +1,180 @@
+"""The rules of a hardening plan: commitment, ramps, reserves, the budget and the worst history."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...grid.arguments import line_probabilities, repair_durations
+from ...inputs import resolve_labels
+from ...operation.states import INTACT
+from ...planning.hardening.plan import WORST
+from .audit import Audit
+from .network import check_capacity, check_demand, check_no_switching
+
+
+def check(audit: Audit) -> None:
+    plan, states, settings = audit.plan, audit.states, audit.settings
+    check_capacity(audit)
+    check_no_switching(audit)
+    storm_scale = (
+        settings["load_scale"] if settings["storm_load_scale"] is None else settings["storm_load_scale"]
+    )
+    for scenario, scale in ((INTACT, settings["load_scale"]), (WORST, storm_scale)):
+        check_demand(audit, scenario, scale)
+        audit.equal("commitment", states.committed.loc[[scenario]], plan.commitment, 0.0)
+    audit.equal("schedule", states.output_mw.loc[[INTACT]], plan.output_mw)
+    _check_minimum_times(audit)
+    _check_ramps(audit)
+    _check_reserves(audit)
+    _check_hardening(audit)
+    _check_history(audit)
+
+
+def _check_minimum_times(audit: Audit) -> None:
+    units, on = audit.units, audit.plan.commitment
+    owed = np.where(
+        units.initially_on, audit.unit_column("remaining_up_h", 0), audit.unit_column("remaining_down_h", 0)
+    )
+    for unit in range(len(units)):
+        runs = [
+            (state, len(list(hours)))
+            for state, hours in groupby([units.initially_on[unit], *on.iloc[:, unit]])
+        ]
+        audit.require(
+            "commitment",
+            audit.settings["commitment"] or len(runs) == 1,
+            units.name(unit),
+            "is switched, though commitment is off",
+        )
+        hour = -1  # the first run starts with the initial state
+        for number, (state, length) in enumerate(runs[:-1]):
+            least = (units.min_up_h if state else units.min_down_h)[unit] if number else owed[unit] + 1
+            hour += length
+            finding = f"switches in hour {hour}, {least - length:g} h too soon"
+            audit.require(
+                f"minimum {'up' if state else 'down'} time", length >= least, units.name(unit), finding
+            )
+
+
+def ramps_mw(audit: Audit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By unit: the ramp in an hour, and the most output just after a start and just before a stop."""
+    units = audit.units
+    ramp = np.where(units.controllable, 60 * units.ramp_mw_per_min, np.inf)
+    start, stop = (
+        np.where(units.controllable, audit.unit_column(name, np.maximum(units.min_mw, ramp)), np.inf)
+        for name in ("startup_ramp_mw", "shutdown_ramp_mw")
+    )
+    return ramp, start, stop
+
+
+def _check_ramps(audit: Audit) -> None:
+    output, on = audit.plan.output_mw, audit.plan.commitment.to_numpy()
+    ramp, start, stop = ramps_mw(audit)
+    before = np.vstack([audit.units.initially_on, on[:-1]])
+    audit.at_most("ramp", output.diff().abs().iloc[1:], np.where(on & before, ramp, np.inf)[1:])
+    audit.at_most("start-up ramp", output, np.where(on & ~before, start, np.inf))
+    audit.at_most("shut-down ramp", output.iloc[:-1], np.where(on[:-1] & ~on[1:], stop, np.inf))
+
+
+def reserve_limit_mw(audit: Audit) -> np.ndarray:
+    """What a unit can move in ten minutes. One that must absorb power can always stop."""
+    units = audit.units
+    return np.where(units.controllable, np.maximum(10 * units.ramp_mw_per_min, -units.max_mw), 0.0)
+
+
+def _check_reserves(audit: Audit) -> None:
+    plan, units, settings = audit.plan, audit.units, audit.settings
+    output, on, reserve = plan.output_mw, plan.commitment.to_numpy(), plan.reserve_mw
+    up, down = plan.regulation_up_mw, plan.regulation_down_mw
+    audit.at_most("room for reserve", output + reserve + up, np.where(on, np.maximum(units.max_mw, 0), 0))
+    audit.at_least("unit minimum", output - down, np.where(on, units.min_mw, 0))
+    audit.at_least("spinning reserve", reserve, 0.0)
+    audit.at_most("spinning reserve", reserve, reserve_limit_mw(audit))
+    audit.at_least(
+        "reserve required", reserve.sum(axis=1), settings["spinning_reserve"] * (output + reserve).max(axis=1)
+    )
+    load_mw = audit.states.demand_mw.loc[INTACT].clip(lower=0).sum(axis=1)
+    for name, held in (("regulation_up", up), ("regulation_down", down)):
+        audit.at_least("regulation", held, 0.0)
+        audit.at_most("regulation", held, np.where(units.controllable, 5 * units.ramp_mw_per_min, 0))
+        audit.at_least("regulation required", held.sum(axis=1), settings[name] * load_mw)
+    audit.at_most("reserve called on", audit.states.output_mw.loc[[WORST]], output + reserve)
+
+
+def _hardening_cost(audit: Audit) -> float:
+    cost, lines = audit.settings["hardening_cost"], audit.net.line.index
+    if isinstance(cost, dict | pd.Series):
+        cost = pd.Series(cost)
+        cost = cost.set_axis(resolve_labels(audit.net, "line", cost.index, what="hardening_cost"))
+    return float(pd.Series(cost, lines).loc[audit.plan.hardened].sum())
+
+
+def _check_hardening(audit: Audit) -> None:
+    allowed, budget, spent = audit.settings["hardening"], audit.settings["budget"], _hardening_cost(audit)
+    if isinstance(allowed, bool | np.bool_):
+        allowed = audit.net.line.index if allowed else []
+    for line in audit.plan.hardened.difference(resolve_labels(audit.net, "line", allowed, what="hardening")):
+        audit.require("hardening", False, f"line {line}", "is not among the lines to choose from")
+    audit.require(
+        "budget",
+        budget is None or spent <= budget * (1 + 1e-6),
+        "hardening",
+        f"costs {spent:g}, above {budget}",
+    )
+
+
+def _check_history(audit: Audit) -> None:
+    plan, settings, grid, out = audit.plan, audit.settings, audit.grid, audit.states.lines_out
+    probability = line_probabilities(grid, settings["failure_probability"], "failure_probability")
+    after = settings["hardened_probability"]
+    after = 0.0 if after is None else line_probabilities(grid, after, "hardened_probability")
+    probability = np.where(grid.lines.isin(plan.hardened), after, probability)
+    repair_h = repair_durations(grid, settings["repair_hours"], len(probability))
+    expected = np.zeros(probability.shape, bool)
+    for line, hour in plan.worst_history.fails_hour.items():
+        at = grid.lines.get_loc(line)
+        possible = probability[hour, at] > 0 and probability[hour, at] >= settings["threshold"]
+        audit.require(
+            "failure", possible and not expected[:, at].any(), f"line {line}", f"cannot fail in hour {hour}"
+        )
+        expected[hour : hour + repair_h[at], at] = True
+    audit.same_lines("outages", out.loc[[WORST]], expected)
+    audit.same_lines("outages", out.loc[[INTACT]], np.array(False))
+    audit.at_most("max_outages", out.sum(axis=1), settings["max_outages"], 0.0)
+
+
+def curtailed_mw(plan: Any) -> pd.DataFrame:
+    """Hours by units: how far the worst history takes a unit below its reserve."""
+    return (plan.output_mw - plan.reserve_mw - plan.states.output_mw.loc[WORST]).clip(lower=0)
+
+
+def storm_shed_mw(plan: Any) -> pd.DataFrame:
+    """Hours by loads: what the worst history sheds beyond the schedule."""
+    demand, shed = plan.states.demand_mw, plan.states.shed_mw
+    return shed.loc[WORST] - (shed.loc[INTACT] / demand.loc[INTACT]).fillna(0.0) * demand.loc[WORST]
+
+
+def costs(audit: Audit) -> dict[str, float]:
+    plan, units, price = audit.plan, audit.units, audit.shed_price()
+    on, curtailment = plan.commitment.to_numpy(), audit.settings["curtailment_cost"]
+    before = np.vstack([units.initially_on, on[:-1]])
+    reserves = plan.reserve_mw @ units.reserve_cost
+    for side in ("up", "down"):
+        reserves += getattr(plan, f"regulation_{side}_mw") @ audit.unit_column(
+            f"regulation_{side}_cost", units.reserve_cost
+        )
+    unused_mw = np.where(on & ~units.controllable, units.max_mw - plan.output_mw.to_numpy(), 0)
+    return {
+        "hardening": _hardening_cost(audit),
+        "startup": ((on & ~before) @ units.startup_cost).sum(),
+        "shutdown": ((before & ~on) @ units.shutdown_cost).sum(),
+        "no_load": (on @ units.no_load_cost).sum(),
+        "energy": audit.energy_cost().loc[INTACT].sum(),
+        "reserve": reserves.sum(),
+        "scheduled_shedding": (audit.states.shed_mw.loc[INTACT] @ price).sum(),
+        "scheduled_curtailment": unused_mw.sum() * curtailment,
+        "shedding": (storm_shed_mw(plan) @ price).sum(),
+        "curtailment": curtailed_mw(plan).to_numpy().sum() * curtailment,
+    }

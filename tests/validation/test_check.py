@@ -1,0 +1,170 @@
+import copy
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience.errors import InputError
+from tests.grid.nets import net_with_everything
+from tests.validation.cases import feeder, mesh, plan_of
+
+
+def kinds(check):
+    return set(check.violations.kind)
+
+
+def recorded(nets):
+    def power_flow(net, **options):
+        pp.runpp(net, numba=False, **options)
+        nets.append(net)
+
+    return power_flow
+
+
+def test_reactive_limits_agree_with_pandapower():
+    net = pn.case_ieee30()
+    net.gen["max_q_mvar"] *= 0.7
+    net.gen["controllable"] = False
+    net.ext_grid[["min_q_mvar", "max_q_mvar", "max_p_mw"]] = np.nan
+    before = copy.deepcopy(net)
+    check = ppr.validate_ac(net)
+    assert pp.toolbox.nets_equal(net, before)
+    pp.runpp(net, enforce_q_lims=True, numba=False)
+    assert np.isclose(net.res_gen.q_mvar, net.gen.max_q_mvar).sum() >= 2
+    assert np.allclose(check.vm_pu.iloc[0], net.res_bus.vm_pu, atol=1e-6)
+    assert check.states.losses_mw.iloc[0] == pytest.approx(-net.res_bus.p_mw.sum(), abs=1e-4)
+
+
+def test_own_equations_match_every_element_at_the_first_run():
+    nets = []
+    check = ppr.validate_ac(net_with_everything(), load_scale=0.8, power_flow=recorded(nets))
+    assert len(nets) == 2  # the state, and the net as given
+    assert check.states.max_flow_difference_mw.iloc[0] < 1.0
+
+
+def test_losses_are_shared_by_headroom_and_beyond_it_fail():
+    net, nets = feeder(load_mvar=0.0, max_p_mw=50.0), []
+    for top in (21.0, 23.0):
+        pp.create_gen(net, 7, 20.0, min_p_mw=0.0, max_p_mw=top, controllable=True)
+    net.gen.loc[0, ["p_mw", "max_p_mw"]] = 40.0
+    check = ppr.validate_ac(net, power_flow=recorded(nets))
+    losses = nets[0].res_line.pl_mw.sum()
+    assert check.ok
+    assert nets[0].res_gen.p_mw.tolist() == pytest.approx(
+        [40, 20 + losses / 4, 20 + 3 * losses / 4], abs=1e-5
+    )
+    net.gen["max_p_mw"] = net.gen.p_mw
+    [found] = ppr.validate_ac(net).violations.itertuples()
+    assert (found.kind, found.limit, found.value) == (
+        "active_power",
+        40.0,
+        pytest.approx(40 + losses, abs=1e-5),
+    )
+
+
+def test_the_slack_has_reactive_limits_and_pools_them_with_sgens():
+    net = feeder(km=20.0, max_q_mvar=10.0)
+    assert kinds(ppr.validate_ac(net)) == {"reactive_power"}
+    pp.create_sgen(net, 7, 0.0, min_q_mvar=0.0, max_q_mvar=30.0, max_p_mw=0.0, controllable=True)
+    assert ppr.validate_ac(net).ok
+    net.sgen["controllable"] = False
+    assert kinds(ppr.validate_ac(net)) == {"reactive_power"}
+
+
+def test_an_overload_that_dc_cannot_see_is_found():
+    net = feeder(km=10.0, max_i_ka=0.43)
+    check = ppr.validate_ac(net, ppr.dispatch(net), flow_tolerance_mw=0.1)
+    pp.runpp(net, numba=False)
+    found = check.violations.set_index("kind")
+    assert found.value.tolist() == pytest.approx([net.res_line.loading_percent[0], net.res_line.pl_mw[0]])
+    assert found.dc_value["loading"] == pytest.approx(100 * 80 / (0.43 * 110 * 3**0.5))
+    assert found.index.tolist() == ["loading", "flow_difference"]
+    assert "FAILED" in check.summary()
+
+
+def test_old_violations_fail_the_check_but_only_worse_ones_count_against_the_plan():
+    net = feeder(km=100.0)
+    check = ppr.validate_ac(net, load_scale=[0.3, 0.9, 1.1])
+    assert check.states.ok.tolist() == [True, False, False]
+    assert check.states.no_worse.tolist() == [True, True, False]
+    assert check.violations.preexisting.all()
+    assert check.violations.worsened.tolist() == [False, True]
+
+
+def test_divergence_nan_and_a_cut_off_slack_fail():
+    diverged = ppr.validate_ac(feeder(km=900.0))
+    assert kinds(diverged) == {"diverged"}
+    assert not diverged.no_worse
+    cut_off = ppr.validate_ac(feeder(km=10.0), lines_out=[0])
+    assert kinds(cut_off) == {"unsupplied"}
+    assert cut_off.states.unsupplied_mw.iloc[0] == 80.0
+
+    def blank_loading(net):
+        pp.runpp(net, numba=False)
+        net.res_line["loading_percent"] = np.nan
+
+    assert kinds(ppr.validate_ac(feeder(km=10.0), power_flow=blank_loading)) == {"no_result"}
+    assert not ppr.validate_ac(feeder(km=10.0), power_flow=lambda net: None).ok
+
+
+def test_load_that_the_plan_sheds_is_no_violation():
+    net = feeder(km=10.0)
+    check = ppr.validate_ac(net, ppr.dispatch(net, [0]))
+    assert check.ok
+    assert check.states.shed_mw.iloc[0] == 80.0
+
+
+def test_options_reach_the_power_flow_and_its_losses_are_shared():
+    net = feeder(load_mvar=0.0, max_p_mw=40.0)
+    pp.create_gen(net, 7, 40.0, min_p_mw=0.0, max_p_mw=60.0, controllable=True)
+    net.line[["temperature_degree_celsius", "alpha"]] = 120.0, 0.004
+    cold, hot = (
+        ppr.validate_ac(net, power_flow_options={"consider_line_temperature": on}) for on in (False, True)
+    )
+    assert hot.ok
+    assert hot.states.losses_mw.iloc[0] == pytest.approx(1.4 * cold.states.losses_mw.iloc[0], rel=0.02)
+
+
+def test_given_outputs_and_single_outages():
+    net = feeder(km=10.0, max_i_ka=0.3, circuits=2)
+    pp.create_gen(net, 3, 0.0, min_p_mw=0.0, max_p_mw=60.0, min_q_mvar=0.0, max_q_mvar=0.0, controllable=True)
+    check = ppr.validate_ac(net, load_scale=[0.5, 1.0], n_minus_1=True)
+    assert check.states.index[~check.states.ok].tolist() == [("n-1 line 0", 1), ("n-1 line 1", 1)]
+    assert ppr.validate_ac(
+        net, output_mw={("gen", 1): 50.0}, n_minus_1=[0], executor=ThreadPoolExecutor(2)
+    ).ok
+
+
+def test_storm_samples_follow_the_seed_and_spare_hardened_lines():
+    net, plan = mesh(), plan_of("hardening")
+    spared, other = plan.hardened[0], net.line.index[-1]
+    certain = pd.DataFrame({spared: [1.0, 1.0], other: [0.0, 1.0]})
+    check = ppr.validate_ac(net, plan, failure_probability=certain, samples=2, seed=5)
+    assert check.states.lines_out.filter(like="sample").to_dict() == {("sample 0", 1): 1, ("sample 1", 1): 1}
+    assert check.provenance.seed == 5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"plan": "plan.zip"}, "plan is a str"),
+        ({"lines_out": [9]}, "no line with index label 9"),
+        ({"output_mw": {("gen", 4): 1.0}}, "no unit in service"),
+        ({"output_mw": {("gen", 0): np.nan}}, "Give a number"),
+        ({"n_minus_1": True, "n_minus_1_hours": [3]}, "from 0 to 0"),
+        ({"voltage_range_pu": (1.1, 0.9)}, "voltage_range_pu"),
+        ({"power_flow": "nr"}, "Give a function"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(InputError, match=message):
+        ppr.validate_ac(feeder(), **arguments)
+
+
+def test_texas_needs_its_reactive_limits_pooled(shared):
+    net = ppr.read_net(shared / "data/grids/texas123.json")
+    assert ppr.validate_ac(net).ok

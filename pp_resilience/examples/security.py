@@ -150,7 +150,7 @@ def ieee118_study(samples: tuple[int, ...] = (200, 600, 1000, 1400)) -> pd.DataF
                 "samples": count,
                 "distinct": len(region.scenarios.table),
                 "covered_probability": region.covered_probability,
-                "own_dispatch_shed_mwh": region.worst_shed_mwh(),
+                "own_dispatch_shed_mwh": region.check().worst_shed_mwh,
                 "secure": plan.secure,
                 "cost": plan.energy_cost,
             }

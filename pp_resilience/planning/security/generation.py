@@ -1,5 +1,6 @@
 """Exact optima over all scenarios, by adding to the master problem only the visits that go wrong."""
 
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from ..search import Search
 from .block import Hour
 from .hours import Floors, Operator
 from .master import FirstHour, Master, check_clock
-from .policy import Policy, Proposal, complete
+from .policy import Policy, Proposal, complete, with_foresight
 from .study import SECURE_MWH, Study
 
 NO_STEER = Expression.of(0.0)
@@ -81,6 +82,8 @@ class Generation:
                 tidy=self._tidy,
                 checkpoint=lambda: check_clock(search),
             )
+            if master.study.recourse == "per_scenario":
+                policy = with_foresight(policy, self._operator, lambda: check_clock(search), tidy=self._tidy)
             faults = policy.faults(_FIRST_VISITS + len(master.visits) // 2)
             if policy.loss <= most_loss + SECURE_MWH / 2:
                 search.offer(target.value(policy), policy)
@@ -90,36 +93,59 @@ class Generation:
             master.hold(faults)
 
 
-def least_loss(
-    study: Study, floors: Floors, start: Hour | None, *, tidy: bool = False
-) -> tuple[Policy, Generation]:
+def least_loss(study: Study, floors: Floors, start: Hour | None, *, tidy: bool = False) -> Policy:
     """The best policy from a given hour 0, or from the best one."""
     model, search = Model("least shedding"), exact_search("least shedding")
     generation = Generation(Master(model, study, floors, start or FirstHour(model, study)), tidy=tidy)
     generation.least_loss(search)
     require_exact(search)
-    return search.best, generation
+    return search.best
 
 
 def solve_apart(
-    study: Study, floors: Floors, start: Hour | None, scenarios: Iterable[int], executor: Executor | None
+    study: Study,
+    floors: Floors,
+    start: Hour | None,
+    scenarios: Iterable[int],
+    executor: Executor | None,
+    *,
+    tidy: bool = False,
 ) -> Iterable[list[Hour]]:
-    """The best way through each of these scenarios on its own."""
-    return run_tasks(_best_path, (study, floors, start), scenarios, executor=executor)
+    """The best way through each of these scenarios on its own. If `tidy`, units move only when they must."""
+    return run_tasks(_best_path, (study, floors, start, tidy), scenarios, executor=executor)
 
 
-def _best_path(context: tuple[Study, Floors, Hour | None], scenario: int) -> list[Hour]:
-    study, floors, start = context
-    return least_loss(study.only([scenario]), floors, start, tidy=True)[0].hours
+def _best_path(context: tuple[Study, Floors, Hour | None, bool], scenario: int) -> list[Hour]:
+    study, floors, start, tidy = context
+    return least_loss(study.only([scenario]), floors, start, tidy=tidy).hours
+
+
+def improve_apart(
+    policy: Policy, scenarios: Iterable[int], executor: Executor | None, search: Search
+) -> Iterable[list[Hour]]:
+    """As `solve_apart`, but only to the search's gap and within its time."""
+    context = policy.study, policy.floors, policy.proposal.start, search.gap, time.time() + search.remaining_s
+    return run_tasks(_good_path, context, scenarios, executor=executor)
+
+
+def _good_path(context: tuple[Study, Floors, Hour, float, float], scenario: int) -> list[Hour]:
+    study, floors, start, gap, deadline = context
+    left_s = None if deadline == np.inf else max(deadline - time.time(), 0.0)
+    search = Search("least shedding", gap=gap, time_limit_s=left_s, progress=False)
+    Generation(Master(Model(search.name), study.only([scenario]), floors, start)).least_loss(search)
+    return search.best.hours
 
 
 def ride_out(study: Study, floors: Floors, start: Hour, executor: Executor | None) -> list[list[Hour]]:
     """Each scenario's hours, with the least shedding in each or, if they share decisions, in the worst."""
     if study.recourse != "per_scenario":
-        return least_loss(study, floors, start, tidy=True)[0].paths()
-    policy = complete(study, floors, Operator(study), Proposal(start), tidy=True)
+        return least_loss(study, floors, start, tidy=True).paths()
+    operator = Operator(study)
+    policy = complete(study, floors, operator, Proposal(start), tidy=True)
+    policy = with_foresight(policy, operator, lambda: None, tidy=True)
     paths, unsettled = policy.paths(), policy.above_floor().tolist()
-    for scenario, path in zip(unsettled, solve_apart(study, floors, start, unsettled, executor), strict=True):
+    solved = solve_apart(study, floors, start, unsettled, executor, tidy=True)
+    for scenario, path in zip(unsettled, solved, strict=True):
         paths[scenario] = path
     return paths
 
@@ -132,8 +158,9 @@ def totals_mwh(path: list[Hour]) -> tuple[float, float]:
 def worst_totals_mwh(study: Study, floors: Floors, start: Hour, executor: Executor | None) -> np.ndarray:
     """The most shedding and the most surplus of any scenario, solving only those that could hold either."""
     if study.recourse != "per_scenario":
-        return np.max([totals_mwh(path) for path in least_loss(study, floors, start)[0].paths()], axis=0)
-    policy = complete(study, floors, Operator(study), Proposal(start))
+        return np.max([totals_mwh(path) for path in least_loss(study, floors, start).paths()], axis=0)
+    operator = Operator(study)
+    policy = with_foresight(complete(study, floors, operator, Proposal(start)), operator, lambda: None)
     totals = np.array([totals_mwh(path) for path in policy.paths()])
     settled = ~np.isin(np.arange(len(totals)), policy.above_floor())
     # Less surplus may cost more shedding, so where there is avoidable surplus the shedding is no upper bound.

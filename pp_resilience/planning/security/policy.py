@@ -1,7 +1,7 @@
 """A way through every scenario, completed hour by hour around the decisions that an LP has made."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -127,6 +127,54 @@ def complete(
         chosen.setdefault(node, hour)
         hours.append(hour)
     return Policy(study, floors, proposal, hours, torn)
+
+
+def with_foresight(
+    policy: Policy, operator: Operator, checkpoint: Callable[[], None], *, tidy: bool = False
+) -> Policy:
+    """Where each scenario has its own recourse: fix the hours that went wrong first, and ramp towards them.
+
+    This spares the master problem most of the visits that only need the units to move in time.
+    """
+    study, proposal, unsettled = policy.study, policy.proposal, policy.above_floor().tolist()
+    aims = dict(proposal.hours)
+    for scenario in unsettled:
+        checkpoint()
+        aims |= _aims(policy, operator, scenario, tidy)
+    if len(aims) == len(proposal.hours):
+        return policy
+    aimed = complete(
+        study, policy.floors, operator, replace(proposal, hours=aims), tidy=tidy, checkpoint=checkpoint
+    )
+    hours = list(policy.hours)
+    for visits in study.tree.visit_of[unsettled].tolist():
+        kept = all(aimed.hours[visit] is proposal.hours[visit] for visit in visits if visit in proposal.hours)
+        if kept and sum(aimed.hours[visit].loss - hours[visit].loss for visit in visits) < 0:
+            for visit in visits:
+                hours[visit] = aimed.hours[visit]
+    return replace(policy, hours=hours)
+
+
+def _aims(policy: Policy, operator: Operator, scenario: int, tidy: bool) -> dict[int, Hour]:
+    """For visits above their floor, hours at it that are within reach of the proposal's and of each other."""
+    study, proposal, aims = policy.study, policy.proposal, {}
+    visits = dict(enumerate(study.tree.visit_of[scenario].tolist(), 1))
+    fixed = {0: proposal.start} | {at: proposal.hours[v] for at, v in visits.items() if v in proposal.hours}
+    for at, visit in visits.items():
+        state = int(study.tree.visit_state[visit])
+        floor = policy.floors.hours[state]
+        if at in fixed or policy.hours[visit].loss <= floor.loss + NOISE_MW:
+            continue
+        before, after = max(hour for hour in fixed if hour < at), [hour for hour in fixed if hour > at]
+        ramp_mw = (at - before) * study.ramp_mw - proposal.margin_mw * (before == 0)
+        lower, upper = study.reach(fixed[before].output_mw, np.maximum(ramp_mw, 0))
+        if after:
+            low, high = study.reach(fixed[min(after)].output_mw, (min(after) - at) * study.ramp_mw)
+            lower, upper = np.maximum(lower, low), np.minimum(upper, high)
+        aim = operator.operate(state, *_ordered(lower, upper), policy.hours[visit], floor, tidy=tidy)
+        if aim.loss <= floor.loss + NOISE_MW:
+            fixed[at] = aims[visit] = aim
+    return aims
 
 
 def _ordered(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from ...solver import Model
 from ..search import Search
 from .block import Hour
 from .describe import describe
-from .generation import Generation, Target, solve_apart
+from .generation import Generation, Target, improve_apart
 from .goals import Goal, add_goal, energy_cost
 from .hours import Floors
 from .master import Master, OutOfTime, check_clock
@@ -112,15 +112,16 @@ def _insecure_outcome(policy: Policy, first_mwh: float, search: Search) -> dict[
 def _polish(search: Search, executor: Any) -> None:
     """The search presses down only the worst scenario. Where each has its own recourse, do so for all."""
     policy = search.best
-    study, proposal, hours = policy.study, policy.proposal, list(policy.hours)
+    study, proposal, hours = policy.study, policy.proposal, policy.hours
     if study.recourse != "per_scenario" or policy.loss <= SECURE_MWH or np.any(proposal.margin_mw):
         return
     unsettled = policy.above_floor().tolist()
-    solved = solve_apart(study, policy.floors, proposal.start, unsettled, executor)
+    solved = improve_apart(policy, unsettled, executor, search)
     for done, (scenario, path) in enumerate(zip(unsettled, solved, strict=True), 1):
-        for visit, hour in zip(study.tree.visit_of[scenario], path, strict=True):
-            hours[visit] = hour
-        search.best = replace(policy, hours=list(hours))
+        better = dict(zip(study.tree.visit_of[scenario].tolist(), path, strict=True))
+        if sum(hour.loss - hours[visit].loss for visit, hour in better.items()) < 0:
+            hours = [better.get(visit, hour) for visit, hour in enumerate(hours)]
+        search.best = replace(policy, hours=hours)
         search.show(f"scenario {done} of {len(unsettled)}")
         check_clock(search)
 

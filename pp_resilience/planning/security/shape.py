@@ -88,7 +88,7 @@ class Shape:
 
     def _suspects(self, scenarios: np.ndarray) -> list[int]:
         """Those that the best policy for all of them does not ride out."""
-        policy = least_loss(self._study.only(scenarios), self._floors, None)[0]
+        policy = least_loss(self._study.only(scenarios), self._floors, None)
         return scenarios[policy.above_floor()].tolist() if policy.loss > SECURE_MWH else []
 
     def _irreducible(self, scenarios: np.ndarray) -> list[int]:

@@ -58,7 +58,7 @@ def gantt(rows: list[Row], hours: int, ax: Any, *, storm_start_hour: int | None 
     legend(ax, handles)
 
 
-def _annotate(ax: Any, note: str, height: int, span: tuple[int, int], hours: int) -> None:
+def _annotate(ax: Any, note: str, height: int, span: tuple[float, float], hours: int) -> None:
     """Beside the bar on the side with more room, or on it if neither has any."""
     start, end = span
     x, side, shift, colour = (end, "left", 4, INK) if hours - end >= start else (start, "right", -4, INK)

@@ -76,16 +76,18 @@ def cell(value: Any, column: str = "") -> str:
         return some(map(cell, value)) or "none"
     if pd.isna(value) is True:
         return MISSING
-    if not isinstance(value, float | np.floating):
-        return printable(value, 400)
+    return _number(float(value), column) if isinstance(value, float | np.floating) else printable(value, 400)
+
+
+def _number(value: float, column: str) -> str:
     if any(word in column for word in _SHARES):
-        return percent(float(value))
+        return percent(value)
     # A voltage of 1.052 against a limit of 1.05 needs its fourth digit, and so does a loading of 100.3.
     if column.endswith("_pu") or (column in ("value", "limit", "dc_value") and abs(value) < 1000):
         return f"{value:.5g}"
     if column.endswith("_mw") and 1 <= abs(value) < np.inf:
         return f"{value:,.1f}"
-    return amount(float(value))
+    return amount(value)
 
 
 class Names:

@@ -51,9 +51,7 @@ def make_samples():
         "hardening": hardening,
         "worth": worth(net, hardening, samples=40),
         "maintenance": ppr.plan_maintenance(net, jobs, [1.0, 0.6, 0.5, 1.0]),
-        "storm_maintenance": ppr.plan_storm_maintenance(
-            net, jobs, [0.7] * 3, [1.0] * 2, attack_budget=2, method="ccg"
-        ),
+        "storm_maintenance": ppr.plan_storm_maintenance(net, jobs, [0.7] * 3, [1.0] * 2, attack_budget=2),
         "expansion": ppr.plan_expansion(
             net,
             double_corridors(net, cost_per_ohm=10.0),

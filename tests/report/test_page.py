@@ -10,6 +10,7 @@ import pytest
 from matplotlib import pyplot
 
 import pp_resilience as ppr
+from pp_resilience.hazard.wind_table import expose_to_wind
 from pp_resilience.report import write_report
 from tests.grid.nets import net_with_everything, random_net
 from tests.report.samples import storm
@@ -96,6 +97,19 @@ def test_the_map_is_the_same_across_180_degrees(report):
             [here.min(axis=0), here.max(axis=0)], [there.min(axis=0), there.max(axis=0)], atol=0.5
         )
     assert np.ptp(points(layer(pages[1], "bus")), axis=0).max() > 500
+
+
+def test_a_wind_table_gives_risk_without_a_track(samples, report):
+    wind = pd.DataFrame(50.0, range(3), samples.net.line.index)
+    page = report(samples.net, expose_to_wind(samples.net, wind, measure="1min"))
+    assert "Chance of failing" in page and 'class="track"' not in page
+
+
+def test_a_repair_alone_shows_its_own_plan(samples, report):
+    remark = "shows the plan before its repair"
+    assert remark in report(samples.net, samples.repair, samples.dispatch)
+    alone = report(samples.net, samples.repair)
+    assert remark not in alone and "<h1>Dispatch</h1>" in alone
 
 
 def test_an_ensemble_shows_its_tracks(samples, report):

@@ -53,8 +53,10 @@ function drawGraticule() {
 function thinLabels() {
   const labels = [...world.querySelectorAll(".labels text")].reverse(); // the plan's labels win
   const boxes = labels.map((label) => label.getBoundingClientRect()), taken = [];
+  const edge = svg.getBoundingClientRect();
   boxes.forEach((a, k) => {
-    const free = !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    const whole = a.left >= edge.left && a.right <= edge.right && a.top >= edge.top && a.bottom <= edge.bottom;
+    const free = whole && !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
     labels[k].style.visibility = free ? "" : "hidden";
     if (free) taken.push(a);
   });
@@ -66,9 +68,10 @@ function show(x, y, zoom) {
   world.setAttribute("transform", `translate(${x} ${y}) scale(${zoom})`);
   if (svg.dataset.km) drawGraticule();
   tip.hidden = true;
-  if (!zoomed) return;
-  for (const layer of pinned) layer.style.setProperty("--shrink", 1 / zoom);
-  world.querySelector(".bus")?.style.setProperty("--dot", `${Math.min(2 * Math.sqrt(zoom), 6.5)}px`);
+  if (zoomed) {
+    for (const layer of pinned) layer.style.setProperty("--shrink", 1 / zoom);
+    world.querySelector(".bus")?.style.setProperty("--dot", `${Math.min(2 * Math.sqrt(zoom), 6.5)}px`);
+  }
   thinLabels();
 }
 
@@ -188,4 +191,3 @@ for (const row of document.querySelectorAll("tr[data-place]")) {
 }
 document.querySelector(".tools").hidden = false;
 show(0, 0, 1);
-thinLabels();

@@ -28,7 +28,8 @@ def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # n
     yield Fact(
         Section.DECISION, f"AC check{when}", "Passed" if result.ok else "Failed", held + excuse, result.ok
     )
-    yield Text(AC, result.summary().splitlines()[1:], f"Findings{when}")
+    if not result.ok:
+        yield Text(AC, result.summary().splitlines()[1:], f"Findings{when}")
 
     voltages = states[["max_vm_pu", "min_vm_pu"]].set_axis(["Highest", "Lowest"], axis=1)
     draw = partial(charts.by_state, voltages, "Voltage (p.u.)", _limits(found, "pu"))
@@ -57,10 +58,9 @@ def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # n
 def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     counts = [each.violations.kind.value_counts() for each in (result.before, result.after)]
     table = pd.concat(counts, axis=1, keys=["Before repair", "After"]).fillna(0).rename(heading)
-    yield Chart(AC, "violations", "Violations by kind", partial(charts.paired_bars, table, "Violations"))
+    draw = partial(charts.paired_bars, table, "Violations")
+    yield Chart(AC, "violations", "Violations by kind", draw, rows=len(table) + 1, wide=True)
     yield from check(result.after, names, " after repair")
-    before = result.before.states
-    yield Fact(AC, "States that held before repair", f"{before.ok.sum():,} of {len(before):,}")
     shed = result.changes.extra_shed_mw.max()
     note = f"and up to {amount(shed)} MW more is shed" if shed > 0 else "no more load is shed"
     yield Fact(Section.DECISION, "Cost of AC repair", amount(result.extra_cost), note)

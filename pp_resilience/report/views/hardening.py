@@ -30,7 +30,7 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
     worst = "the worst failures found" if "unproven" in plan.costs else "the worst failures"
     yield Fact(
         DECISION,
-        f"Extra shedding in {worst}" if plan.costs["scheduled_shedding"] else f"Shed in {worst}",
+        "Worst-case shedding",
         f"{amount(plan.worst_shed_mwh)} MWh",
         _limits(plan),
     )
@@ -58,7 +58,13 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
 
 def _limits(plan: HardeningPlan) -> str:
     most = plan.settings.get("max_outages")
-    return "" if most is None else f"with the plan, and up to {counted(most, 'line')} out"
+    parts = [
+        "with the plan",
+        most is not None and f"up to {counted(most, 'line')} out at once",
+        plan.costs["scheduled_shedding"] > 0 and "beyond what the schedule sheds",
+        "unproven" in plan.costs and "worse is not ruled out",
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def _commitment(plan: HardeningPlan, names: Names) -> Chart:

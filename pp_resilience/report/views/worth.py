@@ -43,7 +43,7 @@ def _finding(table: pd.DataFrame, errors: tuple[float, ...]) -> str:
     if "energy_not_served_mwh" in table:
         without, with_plan = table.energy_not_served_mwh
         # The errors of the two means, taken as independent. With shared samples that is cautious.
-        unclear = 0 < abs(without - with_plan) < 2 * np.hypot(*errors)
+        unclear = 0 < abs(without - with_plan) < 2 * np.linalg.norm(errors)
         doubt = ", though that is within the sampling error" * bool(unclear)
         changes.append(_change("energy not served", without, with_plan, " MWh") + doubt)
     if "cost" in table:

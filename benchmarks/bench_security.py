@@ -15,6 +15,7 @@ from pp_resilience.solver import Model, Solution, solve
 _BASELINE_PATIENCE = 12
 _RAMP_PERCENT_PER_MIN = 0.5  # for texas2000, which has no ramps: 30% of a unit's size an hour
 _REAL_SIZE_LIMIT_S = 840
+_BACKBONE_LIMIT_S = 60
 
 
 def _distinct_scenarios(net: Any, count: int) -> list[list[list[int]]]:
@@ -71,10 +72,10 @@ def against_one_lp(quick: bool = False) -> list[dict]:
     return rows
 
 
-def _planned(case: str, net: Any, storm: Any, recourse: str, **options: Any) -> dict:
+def _planned(case: str, net: Any, storm: Any, recourse: str, limit_s: float, **options: Any) -> dict:
     def plan_it() -> Any:
         region = ppr.security_region(net, storm, recourse, **options)
-        return region.recommend(gap=0.01, time_limit_s=_REAL_SIZE_LIMIT_S)
+        return region.recommend(gap=0.01, time_limit_s=limit_s)
 
     plan, seconds = timed(plan_it)
     return {
@@ -92,15 +93,19 @@ def growth(quick: bool = False) -> list[dict]:
     net = ieee118()
     _cheapest(net, _distinct_scenarios(net, 3))
     counts = (3, 30) if quick else (140, 1400)
-    return [_planned("118 buses", net, _distinct_scenarios(net, count), "per_scenario") for count in counts]
+    return [
+        _planned("118 buses", net, _distinct_scenarios(net, count), "per_scenario", _REAL_SIZE_LIMIT_S)
+        for count in counts
+    ]
 
 
 def recourses(quick: bool = False) -> list[dict]:
     """Harvey on the Texas backbone, with its own ramps."""
     net = texas("texas123")
     exposure, samples = ppr.expose(net, harvey()), 5 if quick else 200
+    limit_s = 3 if quick else _BACKBONE_LIMIT_S
     kinds = ("per_scenario", "tree", "shared")
-    return [_planned("texas123, Harvey", net, exposure, kind, samples=samples) for kind in kinds]
+    return [_planned("texas123, Harvey", net, exposure, kind, limit_s, samples=samples) for kind in kinds]
 
 
 def real_size(quick: bool = False) -> list[dict]:
@@ -108,7 +113,7 @@ def real_size(quick: bool = False) -> list[dict]:
     exposure = ppr.expose(net, harvey())
     case = f"texas2000, Harvey, ramps of {_RAMP_PERCENT_PER_MIN}% a minute"
     options = {"samples": 2 if quick else 100, "ramp_percent_per_min": _RAMP_PERCENT_PER_MIN}
-    return [_planned(case, net, exposure, "per_scenario", **options)]
+    return [_planned(case, net, exposure, "per_scenario", _REAL_SIZE_LIMIT_S, **options)]
 
 
 BENCHMARKS = {

@@ -142,7 +142,8 @@ def _binding(study: Study, scenario: int, path: list[Hour]) -> pd.DataFrame:
 
 
 def _islands(study: Study, names: pd.Index, paths: list[list[Hour]], order: list[int]) -> pd.DataFrame:
-    grid, rows = study.grid, {}
+    grid = study.grid
+    rows: dict[tuple, list[Any]] = {}
     for scenario in order:
         for hour, (state, now) in enumerate(zip(study.state_of[scenario], paths[scenario], strict=True), 1):
             if now.loss == 0:

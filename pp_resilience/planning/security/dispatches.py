@@ -75,7 +75,7 @@ class Dispatches:
         notes = [
             f"As the slack, {grid.units.name(unit)} balances the dispatch: {output[unit]:,.2f} MW, "
             f"not {stated[unit]:,.2f} MW."
-            for unit in np.flatnonzero(np.abs(output - stated) > SECURE_MWH)
+            for unit in np.flatnonzero(np.abs(output - stated) > SECURE_MWH).tolist()
         ]
         return Hour.of(output, output, np.zeros(len(demand)), link), notes
 

@@ -123,7 +123,7 @@ def _draw(failures: Failures, samples: int, seed: int) -> Counter[Events]:
 
 
 def _enumerate(failures: Failures, max_failures: int) -> Counter[Events]:
-    possible = (np.diff(failures.failed_by, axis=1, prepend=0) > 0).any(axis=0)
+    possible = np.diff(failures.failed_by, axis=1, prepend=0).max(axis=0) > 0
     choices = [
         [(line, hour) for hour in np.flatnonzero(hours).tolist()] for line, hours in enumerate(possible.T)
     ]

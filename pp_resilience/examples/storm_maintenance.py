@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..operation.dispatch import dispatch
 from ..planning.storm_maintenance import StormMaintenancePlan, plan_storm_maintenance
 from .rts import rts79, rts_load_scale
 
@@ -33,6 +34,7 @@ _PUBLISHED_BUDGETS = {
     6: (1.6509, 3.0406, "6, 16, 25", 4.5180),
     7: (1.8736, 3.0406, "6, 16, 18, 25", 4.5180),
 }
+_PUBLISHED_ATTACKS = {(18,): 0.7369, (5, 9): 1.4899, (6, 16, 17, 18): 3.0547}
 _COLUMNS = ["before", "storm", "maintained"]
 
 
@@ -85,6 +87,20 @@ def compare_budgets() -> pd.DataFrame:
     return pd.DataFrame(rows, published.index).join(published.add_prefix("published_")).rename_axis("budget")
 
 
+def compare_attacks() -> pd.DataFrame:
+    """The cost of the storm, without ramps, under the attacks that the paper names."""
+    net, arguments = storm_maintenance_net(), storm_maintenance_arguments()
+    scale, voll = arguments["storm_load_scale"], arguments["storm_voll"]
+    costs = [dispatch(net, np.array(lines) - 1, scale, voll).cost for lines in _PUBLISHED_ATTACKS]
+    columns = {
+        "storm": np.round(np.array(costs) / 1e6, 4),
+        "published_storm": list(_PUBLISHED_ATTACKS.values()),
+    }
+    return pd.DataFrame(
+        columns, pd.Index([", ".join(map(str, lines)) for lines in _PUBLISHED_ATTACKS], name="attack")
+    )
+
+
 def _plan(budget: int = 5, *, maintain: bool = True, split: bool = True) -> StormMaintenancePlan:
     arguments = storm_maintenance_arguments() | {"attack_budget": budget}
     if not maintain:
@@ -107,5 +123,5 @@ def _figures(plan: StormMaintenancePlan) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    for comparison in (compare_cases, compare_budgets):
+    for comparison in (compare_cases, compare_budgets, compare_attacks):
         print(comparison().to_string(), end="\n\n", flush=True)

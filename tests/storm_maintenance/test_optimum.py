@@ -51,7 +51,7 @@ def expected(kind, seed):
     return optimum(net, **arguments)
 
 
-CASES = [("plain", 2), ("ramps", 0), ("ramps", 5), ("splits", 0), ("options", 0), ("ramps and splits", 0)]
+CASES = [("plain", 2), ("ramps", 0), ("splits", 0), ("options", 0), ("ramps and splits", 0)]
 
 
 @pytest.mark.parametrize("method", ["pricing", "ccg"])

@@ -12,7 +12,7 @@ from pp_resilience.grid.arguments import demand_mw, shed_price
 from pp_resilience.planning.storm_maintenance import pricing, runs, storm
 from pp_resilience.planning.storm_maintenance.period import Period
 from tests.grid.nets import net_with_everything
-from tests.storm_maintenance.reference import period_cost
+from tests.storm_maintenance.reference import optimum, period_cost
 from tests.storm_maintenance.test_optimum import expected, instance
 
 
@@ -124,13 +124,14 @@ def test_the_methods_agree_on_a_net_with_everything():
     )
     assert ours.status == published.status == "optimal"
     assert ours.objective == pytest.approx(published.objective)
-    assert ppr.plan_storm_maintenance(net, jobs, time_limit_s=0).objective < np.inf
+    hasty = ppr.plan_storm_maintenance(net, **ours.settings | {"time_limit_s": 0})
+    assert ours.objective < hasty.objective < np.inf
 
 
 def test_the_storm_reaches_the_lines_that_an_exposure_puts_at_risk():
     net, arguments = instance("plain", 0)
     track = ppr.batts_track(
-        lon=114.5, lat=22.4, heading_deg=330, speed_km_per_h=25, pressure_drop_hpa=60, hours=3
+        lon=114.5, lat=22.4, heading_deg=330, speed_km_per_h=25, pressure_drop_hpa=20, hours=3
     )
     exposure = ppr.expose(net, track, hours=3)
     total = exposure.total_failure_probability
@@ -143,10 +144,10 @@ def test_the_storm_reaches_the_lines_that_an_exposure_puts_at_risk():
 
 def test_a_job_that_cannot_fit_is_named_and_its_line_stays_defective():
     net, arguments = instance("plain", 0)
-    arguments |= {"jobs": [{"line": line, "hours": 9} for line in net.line.index[:1]], "attack_budget": 1}
-    with pytest.warns(ppr.ResilienceWarning, match=r"job 0 \(line \d+, 9 h\) does not fit in hours 0 to 3"):
+    arguments |= {"jobs": [{"line": line, "hours": 9} for line in net.line.index[1:4]], "attack_budget": 1}
+    with pytest.warns(ppr.ResilienceWarning, match=r"job \d \(line \d+, 9 h\) does not fit in hours 0 to 3"):
         plan = ppr.plan_storm_maintenance(net, **arguments)
-    assert plan.maintained_lines == [] and plan.worst_attack == (net.line.index[0],)
+    assert plan.maintained_lines == [] and plan.objective == pytest.approx(optimum(net, **arguments))
 
 
 def test_without_jobs_or_budget_it_is_a_dispatch():

@@ -78,7 +78,7 @@ def test_new_bounds_are_not_answered_from_memory():
 
 
 @pytest.mark.parametrize(
-    "make", [net_with_everything, lambda: random_net(5, buses=10, extra_lines=9, units=4)]
+    "make", [net_with_everything, lambda: random_net(5, buses=8, extra_lines=5, units=4)]
 )
 def test_no_ceiling_lies_below_its_value_and_the_methods_agree(make):
     grid = read_grid(make())

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from ...grid import Grid
+from ...operation.big_m import finite_limits_mw
 from ...operation.network import Operation, add_operating_cost
 from ...solver import Constraints, Expression, Model, Variables
 
@@ -58,6 +59,15 @@ class Period:
         cost, generated = self.add_cost(model, operation)
         self.add_ramps(model, generated[:-1], generated[1:])
         return cost.sum()
+
+    def highest_cost(self) -> float:
+        """More than any dispatch need cost: all load shed, and all units at their dearest with nothing delivered."""
+        grid, (lower, upper) = self.grid, finite_limits_mw(self.grid, self.demand_mw)
+        lower = np.minimum(lower, 0.0)
+        energy = grid.units.energy_cost(np.array([lower, upper])).max(axis=0).sum()
+        links = grid.links.max_mw[grid.links.price > 0] @ grid.links.price[grid.links.price > 0]
+        hourly = energy + links + (upper - lower)[self.ramped].sum() * self.surplus_price
+        return float(hourly * len(self) + (self.demand_mw @ self.shed_price).sum())
 
     def too_steep(self, generated_mw: np.ndarray) -> np.ndarray:
         """For each hour but the last, whether the step to the next breaks a ramp."""

@@ -114,5 +114,8 @@ def _raise_bounds(
     layouts: list[Layout] = [choice.layouts.get(hour, best.layout) for hour, best in enumerate(operated[0])]
     run = study.consider(choice.starts, layouts, seconds=0.0 if learned else 0.9 * search.remaining_s)
     cost_of_ramps = run.costs.sum() - sum(best.cost for best in operated[0])
-    # Networks make the master slow, so ramps enter it last, and only if they cost more than a trifle.
-    return learned or (cost_of_ramps > tolerance * len(sets) / 4 and master.add_ramps(run.binding))
+    if cost_of_ramps <= tolerance * len(sets) / 4:
+        return learned
+    study.bound_with_ramps()
+    # Networks make the master slow, so ramps enter it last.
+    return learned or master.add_ramps(run.binding)

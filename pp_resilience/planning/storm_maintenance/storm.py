@@ -36,6 +36,8 @@ class Storm:
         # The lesser of the two is the exact cost, and the quicker one settles most attacks.
         self._recourses = [exact] if ceiling is None else [ceiling, exact]
         self._cap = self._recourses[0].cap(threat.branches)
+        if self._cap == np.inf:  # phase shifts can make it impossible to leave lines idle
+            self._cap = period.highest_cost()
         self._bounds: list[tuple[np.ndarray, float]] = []
         self._settled: set[bytes] = set()
         self._dual_limit: float | None = None

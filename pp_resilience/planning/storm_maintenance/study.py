@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...operation.network import add_operation
 from ...operation.states import INTACT, States
 from ...operation.substations import Layout, Substations
 from ...result import Provenance
+from ...solver import Model, solve
 from ..schedule import NOT_DONE, Jobs, schedule_fields
 from ..search import Search
 from .period import Period
@@ -20,6 +22,7 @@ from .storm import Storm
 from .threat import Threat
 
 _LISTED_ATTACKS = 10
+_DAY_H = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +54,7 @@ class Study:
         intact = float(self._storm_run(()).costs.sum())
         self.storm = Storm(problem.during, problem.threat, intact, search, problem.solver, attack_method)
         self._candidates: dict[bytes, Candidate] = {}
+        self._bounded_with_ramps = False
         self.nothing_done = np.full(len(problem.jobs), NOT_DONE)
         self.consider(self.nothing_done)
 
@@ -75,6 +79,25 @@ class Study:
     def examine(self, defective: np.ndarray, stop_above: float = np.inf) -> None:
         self.storm.examine(defective, stop_above)
         self._offer_all()
+
+    def bound_with_ramps(self) -> None:
+        """Once, prove a bound from ramps within each day, where no branch that a plan can touch follows its angles."""
+        if self._bounded_with_ramps:
+            return
+        self._bounded_with_ramps = True
+        before, stations, total = self.problem.before, self.problem.stations, 0.0
+        loose = np.r_[self.problem.jobs.branches, stations.switchable, stations.ends.position]
+        for first in range(0, len(before), _DAY_H):
+            model = Model("a day with any outages and layouts")
+            operation = add_operation(model, before.grid, before.demand_mw[first : first + _DAY_H])
+            model.set_bounds(operation.network.kirchhoff[:, loose], -np.inf, np.inf)
+            model.minimize(before.add_hours(model, operation))
+            solution = solve(model, time_limit_s=self.search.remaining_s)
+            if solution.status == "time_limit":
+                return
+            total += solution.require_optimal().objective
+        sound = np.zeros(len(before.grid.lines), bool)
+        self.search.prove(total + self.storm.costs[self.storm.worst_known(sound)])
 
     def _offer_all(self) -> None:
         for candidate in self._candidates.values():

@@ -1,5 +1,6 @@
 """One choice of candidates, and all that is known of how it fares."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -119,9 +120,19 @@ class Design:
             if dual_limit:
                 self.dual_limit = min(self.dual_limit or np.inf, dual_limit)
 
-    def update(self, period: int, sets: Iterable[Outages] = (), allowance_mw: float = 0.0) -> None:
+    def update(
+        self,
+        period: int,
+        sets: Iterable[Outages] = (),
+        allowance_mw: float = 0.0,
+        time_limit_s: float = np.inf,
+    ) -> None:
         """Find a period's worst distribution on the known sets, starting from its own and from `sets`."""
-        catalogue, band = self.catalogue(period), self.periods[period]
+        catalogue, band, deadline = (
+            self.catalogue(period),
+            self.periods[period],
+            time.monotonic() + time_limit_s,
+        )
         possible = set(np.flatnonzero(band.upper).tolist())
         columns = [(), *self.worst[period].probability, *filter(possible.issuperset, sets)]
         shedding = dict(zip(columns, catalogue.look_up(columns).tolist(), strict=True))
@@ -135,6 +146,6 @@ class Design:
             shedding = {out: value for out, value in shedding.items() if value > TOLERANCE_MW or not out}
             self.worst[period] = worst = worst_distribution(band, self.study.max_outages, shedding)
             violated = catalogue.ranked(worst.prices.eased(band, allowance_mw), _COLUMNS_AT_ONCE)
-            if all(out in shedding for out in violated):
+            if all(out in shedding for out in violated) or time.monotonic() > deadline:
                 return
             shedding |= {out: catalogue.shedding[out] for out in violated}

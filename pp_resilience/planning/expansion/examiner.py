@@ -1,5 +1,7 @@
 """Find a design's worst distributions, and teach them to the master."""
 
+import numpy as np
+
 from ..search import Search
 from .ambiguity import Prices
 from .cuts import Cut, CutMaker
@@ -21,6 +23,12 @@ class Examiner:
         self._study, self._search, self._master = study, search, master
         self._cuts, self._scout = CutMaker(study), Scout(study)
         self.deadline_s = search.time_limit_s
+        # The periods with most at stake come first, and get most of the time.
+        stakes = np.array([period.weight * period.upper.sum() for period in study.periods])
+        stakes += stakes.mean() / 10 or 1.0
+        self._shares = [
+            (int(period), stakes[period] / stakes.sum()) for period in np.argsort(-stakes, kind="stable")
+        ]
 
     @property
     def left_s(self) -> float:
@@ -38,29 +46,35 @@ class Examiner:
         self, design: Design, *, scout: bool = True, thorough: bool = False, exact: bool = False
     ) -> None:
         """Without `scout`, only known sets are tried. If `exact`, those that count get their best switching."""
-        count = len(design.periods)
-        share_s = min(self.left_s, self._search.time_limit_s * _DESIGN_SHARE) / count
-        for period in range(count):
+        time_s, previous = min(self.left_s, self._search.time_limit_s * _DESIGN_SHARE), 0
+        for period, share in self._shares:
             if self.left_s == 0:
                 return
-            ends_s = self._search.elapsed_s + share_s
+            ends_s = self._search.elapsed_s + time_s * share
             self._update(
-                design, period, [*self._master.sets[period], *design.worst[period - 1].probability], exact
+                design,
+                period,
+                [*self._master.sets[period], *design.worst[previous].probability],
+                exact,
+                ends_s,
             )
-            for _ in range(_ROUNDS * scout):
+            for turn in range(_ROUNDS * scout):
+                if turn and self._search.elapsed_s > ends_s:
+                    break
                 before = design.worst[period]
                 self._scout.explore(design, period, self.claim(design, period), thorough=thorough)
-                self._update(design, period, [], exact)
+                self._update(design, period, [], exact, ends_s)
                 after = design.worst[period]
                 stalled = not thorough and after.value_mw <= before.value_mw * (1 + _LEAST_GAIN)
-                if after is before or stalled or self._search.elapsed_s > ends_s:
+                if after is before or stalled:
                     break
-            self._teach(design, period, ends_s + share_s)
+            self._teach(design, period, ends_s + time_s * share)
+            previous = period
 
-    def _update(self, design: Design, period: int, sets: list[Outages], exact: bool) -> None:
+    def _update(self, design: Design, period: int, sets: list[Outages], exact: bool, ends_s: float) -> None:
         catalogue, level = design.catalogue(period), design.periods[period].level
         while True:
-            design.update(period, sets, self.allowance_mw(design, period))
+            design.update(period, sets, self.allowance_mw(design, period), ends_s - self._search.elapsed_s)
             sets = [out for out in design.worst[period].probability if out not in catalogue.floor]
             if not (exact and self._study.max_switched and sets and self.left_s):
                 return
@@ -86,11 +100,15 @@ class Examiner:
         """From the cheapest kind to the dearest, until one is exact at this design to within `slack_mw`."""
         catalogue, level = design.catalogue(period), design.periods[period].level
         value, made = catalogue.floor.get(out, catalogue.shedding[out]), catalogue.cuts.setdefault(out, {})
-        if self._study.max_switched:
-            kinds = ["rounded"] + ["transport", "raised"][: with_lp * (1 + (out in catalogue.floor))]
-        else:
-            kinds = ["rounded"] + ["priced"] * self._study.is_large + ["physical"] * with_lp
-        for kind in kinds:
+        switches = self._study.max_switched > 0
+        applies = {
+            "rounded": True,
+            "priced": not switches and self._study.is_large,
+            "physical": not switches and with_lp,
+            "transport": switches and with_lp,
+            "raised": switches and with_lp and out in catalogue.floor,
+        }
+        for kind in filter(applies.get, applies):
             known = self._master.knows(level, out, design.built)
             if known >= value * (1 - 1e-9) - (TOLERANCE_MW / 100 if kind == "rounded" else slack_mw):
                 return

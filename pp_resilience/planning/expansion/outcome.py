@@ -27,16 +27,10 @@ class Outcome:
             for worst, period in zip(design.worst, design.periods, strict=True)
         ]
         self._look_up_fillers(time.monotonic() + time_limit_s / 3)
-        self._shedding = [
-            {out: design.catalogue(period).shedding.get(out, np.nan) for out in sets}
-            for period, sets in enumerate(self._probability)
-        ]
-        self.expected_mw = np.array(
-            [
-                np.nansum([shedding[out] * share for out, share in sets.items()])
-                for sets, shedding in zip(self._probability, self._shedding, strict=True)
-            ]
-        )
+        self.expected_mw = np.zeros(len(design.periods))
+        for period, sets in enumerate(self._probability):
+            shedding = design.catalogue(period).shedding
+            self.expected_mw[period] = sum(share * shedding.get(out, 0.0) for out, share in sets.items())
         self._dispatches: dict[tuple[int, Outages], State] = {}
 
     def _look_up_fillers(self, deadline: float) -> None:
@@ -52,23 +46,24 @@ class Outcome:
     def fields(self) -> dict[str, Any]:
         """The `states`, `distribution`, `periods` and bands of the plan."""
         design, risk, rows = self._design, self._risk, self._design.study.period_of_row
-        grid, label = design.catalogue(0).built.grid, design.study.grid.branches.label
+        grid, label = design.catalogue(0).built.grid, design.study.grid.branches.label.tolist()
         entries, one_price = self._entries(), (design.study.price == grid.loads.consumes).all()
         room = _MOST_CELLS // (len(grid.branches) + 2 * len(grid.loads) + 4 * len(grid.units) + 1)
         states, records = [], []
         for name, row, out in entries:
             period, hour = int(rows[row]), int(risk.hour[row])
             probability = self._probability[period].get(out, 0.0)
-            opened, shed_mw = design.catalogue(period).opened.get(out, ()), np.nan
-            if out in design.catalogue(period).shedding:
-                shed_mw, is_kept = design.catalogue(period).shedding[out], not out or len(states) < room
+            catalogue = design.catalogue(period)
+            opened, shed_mw = catalogue.opened.get(out, ()), np.nan
+            if out in catalogue.shedding:
+                shed_mw, is_kept = catalogue.shedding[out], not out or len(states) < room
                 if is_kept or not one_price:
                     state = self._dispatch(period, out, opened)
                     shed_mw = float(np.maximum(state.shed_mw, 0).sum())
                 if is_kept:
                     states.append(replace(state, scenario=name, hour=hour, weight=probability))
             if probability:
-                named = (tuple(label[list(lines)].tolist()) for lines in (out, opened))
+                named = (tuple(label[line] for line in lines) for lines in (out, opened))
                 records.append((name, hour, probability, round(shed_mw, 9), *named))
         columns = ["scenario", "hour", "probability", "shed_mw", "lines_out", "lines_opened"]
         distribution = pd.DataFrame(records, columns=columns).set_index(["scenario", "hour"])
@@ -86,9 +81,10 @@ class Outcome:
         rows, importance = self._design.study.period_of_row, {(): (np.inf, 0.0)}
         occurs: dict[Outages, list[int]] = {(): list(range(len(rows)))}
         for row, period in enumerate(rows):
+            hours, shedding = int(self._risk.duration_h[row]), self._design.catalogue(period).shedding
             for out, share in self._probability[period].items():
                 if out:
-                    expected = share * self._risk.duration_h[row] * np.nan_to_num(self._shedding[period][out])
+                    expected = share * hours * shedding.get(out, 0.0)
                     so_far = importance.get(out, (0.0, 0.0))
                     importance[out] = (so_far[0] + expected, so_far[1] + share)
                     occurs.setdefault(out, []).append(row)

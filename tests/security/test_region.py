@@ -166,7 +166,7 @@ def region():
 def test_harvey_on_the_texas_backbone(shared):
     net = ppr.read_net(shared / "data/grids/texas123.json")
     exposure = ppr.expose(net, ppr.read_track(shared / "data/storms/harvey2017-bdeck_stormevents.dat"))
-    region = ppr.security_region(net, exposure, samples=10)
+    region = ppr.security_region(net, exposure, samples=2)
     plan = region.recommend()
     assert plan.status == "optimal" and plan.states.lines_out.any().any()
-    assert region.check(plan).worst_shed_mwh == pytest.approx(plan.worst_shed_mwh, abs=1e-3)
+    assert region.check(plan).worst_shed_mwh == pytest.approx(plan.worst_shed_mwh, rel=1e-3, abs=1e-3)

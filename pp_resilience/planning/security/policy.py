@@ -73,7 +73,9 @@ class Policy:
         harm[list(self.proposal.hours)] = 0.0
         ranked = np.argsort(-harm, kind="stable")[: np.count_nonzero(harm)]
         first_of_state = np.sort(np.unique(tree.visit_state[ranked], return_index=True)[1])
-        return list(dict.fromkeys([*ranked[first_of_state].tolist(), *ranked.tolist()]))[:most]
+        # A surplus that is mended once in a state is usually mended wherever the state recurs.
+        repeats = ranked[surplus[ranked] == 0]
+        return list(dict.fromkeys([*ranked[first_of_state].tolist(), *repeats.tolist()]))[:most]
 
 
 def complete(

@@ -21,7 +21,8 @@ _NOT_ELECTRICAL = {"controller", "protection", "measurement", "group"}
 
 
 def check_net(net: Any) -> None:
-    if not isinstance(net, dict) or not isinstance(net.get("bus"), pd.DataFrame):
+    buses = net.get("bus") if isinstance(net, dict) else None
+    if not isinstance(buses, pd.DataFrame):
         raise InputError(
             f"net is a {type(net).__name__}. Give a pandapower net; read_net opens one from a file."
         )

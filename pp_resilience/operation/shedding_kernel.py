@@ -4,7 +4,7 @@ A state needs a handful of rows and pivots, far less work than handing an LP to 
 on trust: it must balance every node, keep every limit, and meet the bound that its dual values prove.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ _PROOF_TOLERANCE_MW = 1e-5
 _SMALLEST_PIVOT = 1e-9
 _MAX_LIMITS = 600
 _MAX_PIVOTS = 5000
-_NONE = np.int64(-1)  # for a plain -1, numba would compile a second copy of each function that gets it
+# For a plain integer, numba would compile a second copy of each function that gets it.
+_NONE: Any = np.int64(-1)
 
 
 class Moves(NamedTuple):
@@ -195,7 +196,7 @@ def _balances(grid: Factors, flow: np.ndarray, injection: np.ndarray) -> bool:
 @subroutine
 def _start(
     damaged: Damage, moves: Moves, room: np.ndarray, injection: np.ndarray, limits: int
-) -> tuple[_Tableau, int]:
+) -> tuple[_Tableau, Any]:
     """No move made, and a row for the balance of each island."""
     islands, count, nodes = np.int64(0), len(room), len(injection)
     for node in range(nodes):

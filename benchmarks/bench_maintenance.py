@@ -81,7 +81,7 @@ def texas_week(hours: int = 168, scenarios: int = 10) -> tuple[Any, dict[str, An
         "crews": 2,
         "splittable_buses": sorted(set(ends.loc[lines].stack())),
         "curtailment_cost": 100.0,
-        "unit_minimums": False,  # in spring, far from all units are on
+        "unit_minimums": False,  # far from all units are on in spring
     }
 
 

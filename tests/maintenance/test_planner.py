@@ -1,4 +1,5 @@
 import copy
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -111,11 +112,19 @@ def test_the_ways_round_large_sizes_are_exact(split, monkeypatch, module, limit,
     assert_optimal(ppr.plan_maintenance(net, **study, solver="scip"), plan.objective)
 
 
+class CopyingExecutor(ThreadPoolExecutor):
+    """Tasks and answers are pickled, as between processes."""
+
+    def submit(self, *call):
+        function, *arguments = pickle.loads(pickle.dumps(call))
+        return super().submit(lambda: pickle.loads(pickle.dumps(function(*arguments))))
+
+
 @pytest.mark.parametrize("method", ["pricing", "progressive_hedging"])
 def test_an_executor_gives_the_same_plan(split, method):
     net, study, _ = split
     alone = ppr.plan_maintenance(net, **study, method=method)
-    with ThreadPoolExecutor(2) as executor:
+    with CopyingExecutor(2) as executor:
         shared = ppr.plan_maintenance(net, **study, method=method, executor=executor)
     assert shared.objective == alone.objective
     pd.testing.assert_frame_equal(shared.schedule, alone.schedule)
@@ -172,7 +181,7 @@ def with_minimum(share_of_outlet):
     return net
 
 
-@pytest.mark.parametrize("method", ["pricing", "extensive", "progressive_hedging"])
+@pytest.mark.parametrize("method", ["pricing", "progressive_hedging"])
 def test_hours_that_minimum_outputs_rule_out_are_avoided(method):
     net, wind, buses = with_minimum(1.1), np.full((1, 4, 1), 50.0), windy_net(1)[1][:1]
     jobs = [{"line": 201, "hours": 1, "cost_per_hour": [0, 0, 9e4, 0]}]

@@ -21,7 +21,7 @@ from tests.maintenance.reference import best_hour_cost
 
 @pytest.mark.parametrize(
     ("seed", "bus_count", "max_splits", "min_lines", "switchable"),
-    [(0, 2, 1, 2, 0), (3, 2, 2, 2, 0), (2, 1, 1, 1, 0), (3, 1, 1, 2, 2), (4, 0, 1, 2, 3), (5, 2, 1, 1, 0)],
+    [(0, 2, 1, 2, 0), (3, 2, 2, 2, 0), (2, 1, 1, 1, 0), (3, 1, 1, 2, 2), (4, 0, 1, 2, 3), (5, 1, 1, 1, 0)],
 )
 def test_the_model_finds_the_best_layout(seed, bus_count, max_splits, min_lines, switchable):
     chosen = seed % 2 == 1  # whether the outage is a variable

@@ -31,7 +31,7 @@ def bar_angle_bounds_rad(
     fragile = removable if alone else removable | np.isin(np.arange(removable.size), ends.position)
     coupler, bounds = np.array([removable.size]), np.zeros(len(stations.nodes))
     for station in range(len(stations.nodes)):
-        for pair in combinations(np.flatnonzero(ends.station == station), 2):
+        for pair in combinations(np.flatnonzero(ends.station == station).tolist(), 2):
             breakable = np.r_[fragile, True]
             if alone:
                 breakable[ends.position[list(pair)]] = False

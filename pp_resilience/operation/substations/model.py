@@ -50,7 +50,7 @@ class SwitchedOperation:
     def states(self, solution: Solution, scenario: str, first_hour: int = 0) -> list[State]:
         """A state for each hour of a model whose only leading axis, if any, is hours."""
         operation, stations = self.operation, self.stations
-        values = {
+        values: dict[str, Any] = {
             "output_mw": solution[operation.output],
             "demand_mw": solution[operation.demand],
             "shed_mw": solution[operation.shed],

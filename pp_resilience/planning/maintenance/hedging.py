@@ -44,7 +44,8 @@ def search_by_hedging(prices: Prices, search: Search, executor: Executor | None)
     multipliers = np.zeros((len(weights), len(jobs), jobs.hours))
     learnt: list[Prices | None] = [None] * len(weights)
     proximal, penalty = None, None
-    fixed, seen = np.zeros(len(jobs), bool), []
+    fixed = np.zeros(len(jobs), bool)
+    seen: list[bytes] = []
     while not search.done:
         tasks = [
             _subproblem(jobs, scenario, learnt[scenario], multiplier, proximal, fixed, search)

@@ -33,7 +33,9 @@ def explain(prices: Prices) -> str:
         if impossible.any():
             blocked.setdefault(branches, set()).update(np.flatnonzero(impossible).tolist())
     clauses = [
-        " and ".join(study.jobs.name(job) for job in np.flatnonzero(np.isin(study.jobs.branch, branches)))
+        " and ".join(
+            study.jobs.name(int(job)) for job in np.flatnonzero(np.isin(study.jobs.branch, branches))
+        )
         + f" cannot be going on in hours {_spans(sorted(blocked[branches]))}"
         for branches in sorted(blocked, key=len)[:5]
     ]

@@ -44,6 +44,8 @@ def count_sets(jobs: Jobs, *, optional: bool = False) -> int:
 
 
 class Master:
+    """With `optional`, any job may be left undone."""
+
     def __init__(self, jobs: Jobs, solver: str, *, optional: bool = False):
         self.jobs, self._solver, self.model = jobs, solver, Model("schedule")
         self.pairs = [
@@ -52,9 +54,9 @@ class Master:
             for size in range(min(jobs.crews[hour] - len(sure), len(may)) + 1)
             for more in combinations(may, size)
         ]
-        self._sets = {chosen: number for number, chosen in enumerate({chosen: 0 for _, chosen in self.pairs})}
+        self.sets = {chosen: number for number, chosen in enumerate({chosen: 0 for _, chosen in self.pairs})}
         self._hour = np.array([hour for hour, _ in self.pairs], int)
-        self._set = np.array([self._sets[chosen] for _, chosen in self.pairs], int)
+        self._set = np.array([self.sets[chosen] for _, chosen in self.pairs], int)
         model, self.schedule = self.model, add_schedule(self.model, jobs, optional=optional)
         self._picked = model.variables("set of jobs", len(self.pairs))
         cells = [(k, hour * len(jobs) + job) for k, (hour, chosen) in enumerate(self.pairs) for job in chosen]
@@ -65,11 +67,11 @@ class Master:
             "its jobs", (self._picked @ members).reshape(jobs.hours, len(jobs)) == self.schedule.working
         )
         self._regret = np.zeros(len(self.pairs))
-        self._relaxed_bound = 0.0
+        self._relaxed_bound = -np.inf
 
     def update(self, prices: Prices) -> Expression:
         """Take the present lower bounds as prices, and return the operating cost of each hour."""
-        table = np.array([prices.study.expected(prices.lower(chosen)) for chosen in self._sets])
+        table = np.array([prices.study.expected(prices.lower(chosen)) for chosen in self.sets])
         price = table.reshape(-1, self.jobs.hours)[self._set, self._hour]
         possible, least = np.isfinite(price), np.full(self.jobs.hours, np.inf)
         np.minimum.at(least, self._hour, price)

@@ -131,7 +131,7 @@ class Prices:
         by_outage: dict[Outage, list[int]] = {}
         for jobs, hours in by_set.items():
             by_outage.setdefault(self.outage(jobs), []).extend(hours)
-        found = {}
+        found: dict[tuple[Outage, int], np.ndarray] = {}
         for outage, hours in by_outage.items():
             block, case = np.divmod(self.study.case_of[:, hours].ravel(), _BLOCK)
             found |= {

@@ -59,9 +59,9 @@ def search_by_pricing(prices: Prices, jobs: Jobs, search: Search, *, until_any: 
         # Half of the time left is kept back, to make a plan from what is learnt.
         return prices.narrow(pairs, share * hourly_tolerance(prices, jobs, search), search.remaining_s / 2)
 
-    narrow(
-        [(hour, chosen) for hour, chosen in master.pairs if (prices.outage(chosen), 0) not in prices.trees]
-    )
+    # A few LPs on each set of jobs replace the bound that all sets start from.
+    untried = {chosen for chosen in master.sets if (prices.outage(chosen), 0) not in prices.trees}
+    narrow([pair for pair in master.pairs if pair[1] in untried])
     next_plan = 2 * prices.spent
     while not search.done and share > _LEAST_SHARE and not (until_any and search.best):
         master.update(prices)

@@ -41,18 +41,15 @@ class Tree:
     upper: np.ndarray
     spent: np.ndarray  # LPs by case
     best: dict[int, Operated] = field(default_factory=dict)
-    pool: dict[Layout, np.ndarray] = field(
-        default_factory=dict
-    )  # layouts that were best once, and their bounds
-    roots: list[tuple[_Node, np.ndarray]] = field(
-        default_factory=list
-    )  # and their bounds, by actions allowed
+    pool: dict[Layout, np.ndarray] = field(default_factory=dict)  # bounds of layouts that were best once
+    roots: list[tuple[_Node, np.ndarray]] = field(default_factory=list)  # with bounds, by rung of the ladder
     size: int = 0  # nodes
     mip_tolerance: dict[int, float] = field(default_factory=dict)  # for the cases that were solved as a MIP
 
     @staticmethod
     def planted(out: np.ndarray, may_switch: bool, lower: np.ndarray) -> "Tree":
         tree = Tree(out, may_switch, lower.copy(), np.full(lower.size, np.inf), np.zeros(lower.size, int))
+        # Without switching there is one layout, and its bounds are the tree's own.
         tree.pool[Layout()] = lower.copy() if may_switch else tree.lower
         return tree
 
@@ -137,6 +134,7 @@ class Visit:
         case = self.case
         if max(bounds[case], self.tree.lower[case]) >= self._cutoff:
             return
+        # A node's own LP pays only if it may prune several children.
         if node.bounds is None or (node.bounds[:, case] < self._cutoff).sum() > 2:
             relaxed = self._solve(node.sketch)
             np.maximum(bounds, relaxed.bounds, out=bounds)
@@ -190,8 +188,8 @@ class Visit:
             out=tree.out,
         )
         model.minimize(cases.add_cost(model, switched.operation, case))
-        gaps = {"gap": _TIE, "absolute_gap": min(self.tolerance, 1e12) / 2}
-        solution = solve(model, solver=solver, time_limit_s=self.deadline - time.time(), **gaps)
+        slack, seconds = min(self.tolerance, 1e12) / 2, self.deadline - time.time()
+        solution = solve(model, solver=solver, gap=_TIE, absolute_gap=slack, time_limit_s=seconds)
         tree.spent[case] += _FIRST_VISIT_LPS
         if solution.found:
             self._most_lps = self.deadline = np.inf

@@ -155,7 +155,7 @@ def _spelling(value: Any) -> str:
 
 def _named_jobs(table: pd.DataFrame, job: int, column: str, labels: pd.Index, lines: list[Any]) -> list[int]:
     """The jobs in a cell, each by its label or, failing that, by its line."""
-    cell = table[column].iloc[job] if column in table else None
+    cell: Any = table[column].iloc[job] if column in table else None
     if not _is_list(cell):
         cell = [] if pd.isna(cell) else cell.split(";") if isinstance(cell, str) else [cell]
     place, found = locate(table, table.index[job], column), []

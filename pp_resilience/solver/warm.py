@@ -1,6 +1,7 @@
 """Solve one LP many times over, each time from the last basis."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,11 @@ from .cold import NO_LIMIT_S, solve
 from .model import Model
 from .solution import Solution
 
-_GLOP_SETTINGS = "use_dual_simplex: true use_preprocessing: false max_number_of_iterations: {}"
+# Most columns cost nothing, and without perturbation the dual simplex stalls on such ties.
+_GLOP_SETTINGS = (
+    "use_dual_simplex: true use_preprocessing: false perturb_costs_in_dual_simplex: true "
+    "max_number_of_iterations: {}"
+)
 _PIVOTS_PER_ROW_AND_COLUMN = 20  # far more than a solve takes, unless it cycles
 _ROOM_TO_GROW = 1000
 _TOLERANCE = 1e-6
@@ -50,6 +55,7 @@ class WarmLP:
         model, response = self.model, linear_solver_pb2.MPSolutionResponse()
         self._solver.FillSolutionResponseProto(response)
         point, duals = (np.fromiter(v, float, len(v)) for v in (response.variable_value, response.dual_value))
+        point = np.delete(point, self._slack_columns)
         reduced = self._costs - self._transposed @ duals
         values = np.concatenate([point, self._matrix @ point])
         lower, upper = np.concatenate([self._bounds, self._limits], axis=1)
@@ -69,6 +75,8 @@ class WarmLP:
     def _load(self) -> None:
         model = self.model
         self._costs = model.costs()
+        self._slacks: dict[int, Any] = {}
+        self._slack_columns: list[int] = []
         self._bounds = _uncrossed(model.lower, model.upper)
         # Loading drops rows without limits, so all are loaded as equalities and `_update` sets them right.
         self._limits = np.zeros((2, model.row_lower.size))
@@ -94,16 +102,29 @@ class WarmLP:
         self._variables += [solver.NumVar(0, 0, "") for _ in range(model.lower.size - len(self._variables))]
         if model.row_lower.size > len(self._constraints):
             self._add_rows(self._matrix[len(self._constraints) :])
-        self._bounds = _push_bounds(self._variables, self._bounds, _uncrossed(model.lower, model.upper))
-        self._limits = _push_bounds(
-            self._constraints, self._limits, _uncrossed(model.row_lower, model.row_upper)
-        )
+        bounds, limits = _uncrossed(model.lower, model.upper), _uncrossed(model.row_lower, model.row_upper)
+        for column, lower, upper in _changes(self._bounds, bounds):
+            self._variables[column].SetBounds(lower, upper)
+        for row, lower, upper in _changes(self._limits, limits):
+            self._set_limits(row, lower, upper)
+        self._bounds, self._limits = bounds, limits
         costs, objective = model.costs(), solver.Objective()
         changed = costs != np.concatenate([self._costs, np.zeros(costs.size - self._costs.size)])
         for column in np.flatnonzero(changed).tolist():
             objective.SetCoefficient(self._variables[column], float(costs[column]))
         self._costs = costs
         objective.SetOptimizationDirection(model.maximizing)
+
+    def _set_limits(self, row: int, lower: float, upper: float) -> None:
+        """GLOP often ends abnormally on a row without limits, so a free variable takes up such a row instead."""
+        is_free = lower == -np.inf and upper == np.inf
+        if is_free and row not in self._slacks:
+            self._slacks[row] = self._solver.NumVar(0, 0, "")
+            self._slack_columns.append(self._slacks[row].index())
+            self._constraints[row].SetCoefficient(self._slacks[row], 1.0)
+        if row in self._slacks:
+            self._slacks[row].SetBounds(*((lower, upper) if is_free else (0.0, 0.0)))
+        self._constraints[row].SetBounds(*((0.0, 0.0) if is_free else (lower, upper)))
 
     def _add_rows(self, matrix: sparse.csr_array) -> None:
         starts, columns, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
@@ -118,11 +139,7 @@ def _uncrossed(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return np.array([lower, np.maximum(lower, upper)])
 
 
-def _push_bounds(targets: list[Any], old: np.ndarray, new: np.ndarray) -> np.ndarray:
+def _changes(old: np.ndarray, new: np.ndarray) -> Iterator[tuple[int, float, float]]:
     changed = np.ones(new.shape[1], bool)
     changed[: old.shape[1]] = (old != new[:, : old.shape[1]]).any(axis=0)
-    for position, lower, upper in zip(
-        np.flatnonzero(changed).tolist(), *new[:, changed].tolist(), strict=True
-    ):
-        targets[position].SetBounds(lower, upper)
-    return new
+    return zip(np.flatnonzero(changed).tolist(), *new[:, changed].tolist(), strict=True)

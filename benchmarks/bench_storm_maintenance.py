@@ -27,12 +27,13 @@ def storm_maintenance_paper(quick: bool = False) -> list[dict[str, Any]]:
         }
     ppr.dispatch(net)  # so that neither side pays for imports
     rows = []
-    for case, change in (("splits", {}), ("no splits", {"splittable_buses": []})):
-        plan, seconds = timed(ppr.plan_storm_maintenance, net, **arguments | change)
+    for case, buses in (("splits", arguments["splittable_buses"]), ("no splits", [])):
+        arguments["splittable_buses"] = buses
+        plan, seconds = timed(ppr.plan_storm_maintenance, net, **arguments)
         baseline, baseline_seconds = timed(
             ppr.plan_storm_maintenance,
             net,
-            **arguments | change,
+            **arguments,
             method="ccg",
             time_limit_s=(3 if quick else _BASELINE_FACTOR) * seconds,
         )

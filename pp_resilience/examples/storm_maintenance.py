@@ -102,7 +102,8 @@ def compare_attacks() -> pd.DataFrame:
 
 
 def _plan(budget: int = 5, *, maintain: bool = True, split: bool = True) -> StormMaintenancePlan:
-    arguments = storm_maintenance_arguments() | {"attack_budget": budget}
+    arguments = storm_maintenance_arguments()
+    arguments["attack_budget"] = budget
     if not maintain:
         arguments["crews"] = 0
     if not (split and maintain):

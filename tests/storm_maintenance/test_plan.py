@@ -1,5 +1,7 @@
 """What a plan promises, checked from its own tables, and how the planner meets limits and bad input."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -9,8 +11,11 @@ import pp_resilience as ppr
 from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments, storm_maintenance_net
 from pp_resilience.grid import read_grid
 from pp_resilience.grid.arguments import demand_mw, shed_price
+from pp_resilience.planning.schedule import read_jobs
+from pp_resilience.planning.search import Search
 from pp_resilience.planning.storm_maintenance import pricing, runs, storm
 from pp_resilience.planning.storm_maintenance.period import Period
+from pp_resilience.planning.storm_maintenance.threat import read_threat
 from tests.grid.nets import net_with_everything
 from tests.storm_maintenance.reference import optimum, period_cost
 from tests.storm_maintenance.test_optimum import expected, instance
@@ -102,6 +107,24 @@ def test_without_time_for_long_blocks_the_ramps_are_still_kept(ramped, monkeypat
     assert ppr.plan_storm_maintenance(net, **arguments, gap=1e-7).objective == pytest.approx(
         expected("ramps", 0)
     )
+
+
+def test_a_bound_that_rests_on_too_low_a_dual_limit_is_withdrawn(ramped, monkeypatch):
+    def underrate_once(recourses, _, budget, **options):
+        monkeypatch.undo()
+        return replace(storm.find_worst_case(recourses, [], budget), dual_limit=500.0)
+
+    net, grid = ramped[0], read_grid(ramped[0])
+    threat = read_threat(net, grid, read_jobs(net, grid, [], 1, 1), 2, None, 0, (2, 1))
+    period = Period(grid, demand_mw(grid, 1.0), shed_price(grid, 500.0))
+    search = Search("storm", gap=0, time_limit_s=None, progress=False)
+    known = storm.Storm(period, threat, period_cost(net, [[]], [1.0], 500.0), search, "scip", "dual")
+    sound, worst = np.zeros(8, bool), max(period_cost(net, [[line]], [1.0], 500.0) for line in grid.lines)
+    monkeypatch.setattr(storm, "find_worst_case", underrate_once)
+    known.examine(sound)
+    assert known.upper_bound(sound) < worst - 1
+    known.examine(~sound)
+    assert known.upper_bound(sound) >= worst - 1e-6
 
 
 def test_the_two_hour_ceiling_is_never_below_the_storm(ramped):

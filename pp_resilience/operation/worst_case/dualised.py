@@ -66,7 +66,7 @@ def _solve_mip(hunt: Hunt, solver: str, unit: float, limit: float) -> tuple[floa
         if not solution.found:
             return bound, False
         chosen = solution[out] > 0.5
-        attack = hunt.evaluate(hunt.branches[chosen], timed=False)
+        attack = hunt.evaluate(hunt.branches[chosen].tolist(), timed=False)
         overrated = (
             solution.objective * money > with_tolerance(hunt.best, _MIP_TOLERANCE) + _MIP_TOLERANCE * unit
         )

@@ -58,7 +58,7 @@ class Recourse:
         model = self.model
         parts = (model.lower, model.upper, model.row_lower, model.row_upper, model.costs())
         key = hashlib.sha1(np.concatenate([*parts, model.objective.constant.ravel()]).tobytes()).digest()
-        self._memories[key] = self._memories.pop(key, None) or Memory()
+        self._memories[key] = self._memories.pop(key, Memory())
         if len(self._memories) > _KEPT_MEMORIES:
             del self._memories[next(iter(self._memories))]
         return self._memories[key]

@@ -66,7 +66,11 @@ class Screen:
         busiest = self._busiest(flows)
         loading = np.abs(flows[busiest]) / np.maximum(self._rating_mw[busiest], _TOLERANCE_MW)
         watched = np.argsort(-loading[0])[:_WATCHED_BRANCHES]
-        stages = [(busiest, watched), (busiest, slice(None)), (slice(None), slice(None))]
+        stages: list[tuple[slice, np.ndarray | slice]] = [
+            (busiest, watched),
+            (busiest, slice(None)),
+            (slice(None), slice(None)),
+        ]
         for copies, branches in stages[: 2 + (len(flows) > 1)]:
             if rows.size:
                 rows = rows[

@@ -78,6 +78,7 @@ class Storm:
             stop_above=stop_above,
         )
         self._check_dispatchable()
+        self._drop_refuted_bounds(found.dual_limit)
         worst = self.costs[self.worst_known(defective)]
         tight = found.upper_bound <= worst + _NOISE * abs(worst)
         self._bounds.append((defective, worst if tight else found.upper_bound))
@@ -85,6 +86,17 @@ class Storm:
             self._settled.add(defective.tobytes())
         if found.dual_limit is not None:
             self._dual_limit, self.notes = found.dual_limit, found.notes
+
+    def _drop_refuted_bounds(self, dual_limit: float | None) -> None:
+        """Earlier bounds may rest on a limit for dual values that has since proved too low."""
+        if self._dual_limit is None:
+            return
+        beaten = any(
+            self.costs[self.worst_known(d)] > bound + _NOISE * abs(bound) for d, bound in self._bounds
+        )
+        if beaten or (dual_limit or 0.0) > self._dual_limit * (1 + _NOISE):
+            self._bounds.clear()
+            self._settled.clear()
 
     def _check_dispatchable(self) -> None:
         for attack in [attack for attack, cost in self.costs.items() if cost == np.inf][:1]:

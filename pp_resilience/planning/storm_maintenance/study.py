@@ -78,6 +78,8 @@ class Study:
 
     def examine(self, defective: np.ndarray, stop_above: float = np.inf) -> None:
         self.storm.examine(defective, stop_above)
+        best = self.search.best  # its bound rises if an assumed limit on dual values has been refuted
+        self.search.upper = max(self.search.upper, best.cost + self.storm.upper_bound(best.defective))
         self._offer_all()
 
     def bound_with_ramps(self) -> None:

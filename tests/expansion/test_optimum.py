@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pp_resilience import plan_expansion
-from pp_resilience.planning.expansion import generation, scouting, study, switching
+from pp_resilience.planning.expansion import enumeration, generation, scouting, study, switching
 from pp_resilience.planning.expansion.examiner import Examiner
 from tests.expansion.oracle import Instance
 
@@ -37,7 +37,7 @@ def assert_proven(found, optimum):
 @pytest.fixture
 def no_enumeration(monkeypatch):
     """Take the paths of a grid with too many outage sets and switchings to list."""
-    monkeypatch.setattr(generation, "_ENUMERATED_WORK", 0)
+    monkeypatch.setattr(enumeration, "_MOST_WORK", 0)
     monkeypatch.setattr(scouting, "_LISTED_WORK", 0)
     monkeypatch.setattr(switching, "_MOST_WORK", 5)
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+from pp_resilience.planning.expansion import enumeration
 from pp_resilience.planning.expansion.ambiguity import Distribution, Prices
 from pp_resilience.planning.expansion.candidates import read_candidates
 from pp_resilience.planning.expansion.cuts import CutMaker
 from pp_resilience.planning.expansion.design import Design
 from pp_resilience.planning.expansion.reading import read_study
-from pp_resilience.planning.expansion.study import Period, padded
+from pp_resilience.planning.expansion.study import Period, every_set, padded, unpadded
 from tests.expansion.oracle import Instance, subsets
 from tests.grid.nets import net_with_everything, random_net
 
@@ -55,7 +56,7 @@ def test_cuts_hold_at_every_design_and_touch_their_own(seed):
 def test_screen_never_understates_a_set(net):
     study = study_of(net, [], 1.0, 4)
     design = Design(study, np.zeros(0, bool))
-    grid, sets = design.catalogue(0).built, design.all_sets(0, np.inf)
+    grid, sets = design.catalogue(0).built, every_set(design.lines_at_risk(0), 4)
     exact = grid.costs(sets, tolerant=True)[0]
     sets, exact = sets[np.isfinite(exact)], exact[np.isfinite(exact)]
     enough = exact + np.random.default_rng(0).choice([-1, 5, 50], exact.size)
@@ -76,3 +77,20 @@ def test_completion_meets_every_lower_marginal(seed):
     np.add.at(marginal, padded(list(whole), size), np.array(list(whole.values()))[:, None])
     assert sum(whole.values()) == pytest.approx(1)
     assert marginal[:12] == pytest.approx(lower)
+
+
+@pytest.mark.parametrize("max_outages", [0, 1, 3])
+def test_enumeration_meets_every_set_once_and_bounds_those_it_drops(max_outages, monkeypatch):
+    case, seen = Instance(3), []
+    design = Design(study_of(case.net, [], 1.0, max_outages), np.zeros(0, bool))
+    grid = design.catalogue(0).built
+    ceilings = grid.ceilings
+    monkeypatch.setattr(
+        grid, "ceilings", lambda sets, enough: seen.extend(unpadded(sets)) or ceilings(sets, enough)
+    )
+    monkeypatch.setattr(enumeration, "_WORK_AT_ONCE", 20)
+    monkeypatch.setattr(enumeration, "_VIOLATIONS_KEPT", 6)
+    enumeration.prove_by_enumeration(design, {0: design.worst[0].prices}, np.inf, None)
+    sets = subsets(range(7), max_outages)
+    assert sorted(seen) == sorted(sets)
+    assert design.ceilings[0] == pytest.approx(grid.costs(padded(sets, max_outages))[0].max(), abs=1e-6)

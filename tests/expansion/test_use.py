@@ -71,7 +71,7 @@ def test_net_with_every_element_and_a_standard_type(tmp_path):
     )
     probability = {18: [0.5], 90: [0.3], 72: [0.2]}
     found = ppr.plan_expansion(
-        net, tmp_path / "new.csv", probability, 2.0, max_switched=1, build=[0], gap=1e-6
+        net, tmp_path / "new.csv", probability, 3.0, max_switched=1, build=[0], gap=1e-6
     )
     assert (found.status, found.built) == ("optimal", [0])
     assert found.expected_shed_mwh > 0
@@ -79,7 +79,7 @@ def test_net_with_every_element_and_a_standard_type(tmp_path):
     assert planned.line.loc[91, ["length_km", "max_i_ka", "type"]].tolist() == [12.5, 0.645, "ol"]
     for row in found.distribution.itertuples():
         assert row.shed_mw == pytest.approx(
-            ppr.dispatch(planned, row.lines_out + row.lines_opened, 2.0).shed_mw, abs=1e-4
+            ppr.dispatch(planned, row.lines_out + row.lines_opened, 3.0).shed_mw, abs=1e-4
         )
 
 

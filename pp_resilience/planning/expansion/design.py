@@ -6,14 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...operation.worst_case.enumeration import affordable_sets
 from .ambiguity import Distribution, Prices, worst_distribution
 from .cuts import Cut
 from .network import BuiltGrid
-from .study import TOLERANCE_MW, Outages, Study, padded, set_count, total_price, unpadded
+from .study import TOLERANCE_MW, Outages, Study, padded, total_price, unpadded
 
 _COLUMNS_AT_ONCE = 150
-_MOST_SETS = 6_000_000  # what fits in memory with ease
 
 
 class Catalogue:
@@ -26,7 +24,6 @@ class Catalogue:
         self.floor: dict[
             Outages, float
         ] = {}  # what no switching can go below, where that has been worked out
-        self.ceilings: np.ndarray | None = None  # of all sets, once they have been enumerated
         self.cuts: dict[Outages, dict[str, Cut]] = {}  # those made at this design, by kind
         self.is_complete = False  # whether it holds every set
         self._rows, self._values = padded([], self._study.max_outages), np.empty(0)
@@ -96,14 +93,9 @@ class Design:
             self._catalogues[level] = Catalogue(BuiltGrid(self.study, self.built, level))
         return self._catalogues[level]
 
-    def all_sets(self, level: int, most_work: float) -> np.ndarray | None:
-        """Every set that can occur at a demand, padded, unless sets times nodes times demands is too much."""
-        study = self.study
-        lines = np.flatnonzero(np.any([band.upper for band in self.periods if band.level == level], axis=0))
-        most = int(min(most_work / study.grid.node_count / len(study.demands_mw), _MOST_SETS))
-        if set_count(lines.size, study.max_outages) > most:
-            return None
-        return affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, study.max_outages, most)
+    def lines_at_risk(self, level: int) -> np.ndarray:
+        """The branches that can fail in some period with this demand."""
+        return np.flatnonzero(np.any([band.upper for band in self.periods if band.level == level], axis=0))
 
     @property
     def estimate(self) -> float:

@@ -11,16 +11,16 @@ import numpy as np
 from ..search import Search
 from .ambiguity import Prices
 from .design import Design
+from .enumeration import can_enumerate, prove_by_enumeration
 from .examiner import Examiner
 from .master import Master
-from .proof import Challenge, challenge_claims, prove_by_enumeration
+from .proof import Challenge, challenge_claims
 from .rough_bound import bound_roughly
 from .study import TOLERANCE_MW, Outages, Study, set_count
 
 _SEARCH_ENDS, _PROOF_ENDS, _BOUND_ENDS = 0.65, 0.85, 0.92  # shares of the time limit
 _MASTER_SHARE = 1 / 8
 _ROUGH_BOUND_S, _AFTER_INTERRUPT_S = 60.0, 3.0
-_ENUMERATED_WORK = 3e9  # sets times nodes, up to which the proof looks at all sets
 _HOPELESS_SETS = 1e13  # beyond this the dualised MIP proves less than the rough bound
 _PERIODS_AT_ONCE = 4
 
@@ -144,10 +144,10 @@ class Generation:
                 > design.worst[period].value_mw + 1.1 * examiner.allowance_mw(design, period)
             }
             if claims and (time_s := self._work_until(_PROOF_ENDS)):
-                if (sets := design.all_sets(level, _ENUMERATED_WORK)) is None:
-                    beyond |= claims
+                if can_enumerate(design, level):
+                    prove_by_enumeration(design, claims, time_s, self._executor)
                 else:
-                    prove_by_enumeration(design, claims, sets, time_s, self._executor)
+                    beyond |= claims
         self._challenge(design, beyond)
         self._work_until(_BOUND_ENDS)
         examiner.examine(design, scout=False, exact=True)

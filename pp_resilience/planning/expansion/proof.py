@@ -1,6 +1,5 @@
-"""Ceilings on a design's worst expected shedding, which hold for every distribution in the band."""
+"""The dualised MIP as a proof, where there are too many outage sets to look at them all."""
 
-import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,51 +12,7 @@ from ...parallel import run_tasks
 from .ambiguity import Prices
 from .design import Design
 from .network import BuiltGrid
-from .study import TOLERANCE_MW, Outages, padded, total_price, unpadded
-from .switching import try_switchings
-
-_WORK_AT_ONCE = 8_000_000  # sets times nodes
-_VIOLATIONS_KEPT = 300
-
-
-def prove_by_enumeration(
-    design: Design,
-    claims: dict[int, Prices],
-    sets: np.ndarray,
-    time_limit_s: float,
-    executor: Executor | None,
-) -> None:
-    """Hold every set against the claims of some periods with one demand. Those that break one join the catalogue."""
-    study, catalogue, deadline = design.study, design.catalogue(min(claims)), time.monotonic() + time_limit_s
-    if catalogue.ceilings is None:
-        catalogue.ceilings = np.full(len(sets), study.blackout_mw(design.periods[min(claims)].level))
-    ceilings, allowed = catalogue.ceilings, np.full(len(sets), np.inf)
-    for claim in claims.values():
-        np.minimum(allowed, claim.base + total_price(claim.branch, sets), out=allowed)
-    doubtful = np.flatnonzero(ceilings > allowed + TOLERANCE_MW)
-    parts = np.array_split(doubtful, 1 + doubtful.size * study.grid.node_count // _WORK_AT_ONCE)
-    tasks = [(sets[rows], allowed[rows]) for rows in parts]
-    for rows, costs in zip(
-        parts, run_tasks(_held_to, catalogue.built, tasks, executor=executor), strict=True
-    ):
-        ceilings[rows] = np.minimum(ceilings[rows], costs)
-        if time.monotonic() > deadline:
-            return
-    doubtful = doubtful[ceilings[doubtful] > allowed[doubtful] + TOLERANCE_MW]
-    doubtful = doubtful[np.argsort((allowed - ceilings)[doubtful], kind="stable")[:_VIOLATIONS_KEPT]]
-    broken = unpadded(sets[doubtful])
-    catalogue.look_up(broken)
-    known = padded(list({catalogue.opened[out] for out in catalogue.floor}), study.max_switched)
-    for out in broken:
-        try_switchings(catalogue, out, known)
-    ceilings[doubtful] = np.minimum(ceilings[doubtful], catalogue.look_up(broken))
-    for period, claim in claims.items():
-        base = float((ceilings - total_price(claim.branch, sets)).max())
-        design.lower_ceiling(period, Prices(base, claim.branch).ceiling(design.periods[period]))
-
-
-def _held_to(built: BuiltGrid, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    return built.ceilings(*task)
+from .study import Outages
 
 
 @dataclass(frozen=True)

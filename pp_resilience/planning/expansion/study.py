@@ -9,6 +9,7 @@ from numba import njit
 
 from ...grid import Grid
 from ...operation.big_m import flow_bounds_mw, transfer_bound_mw
+from ...operation.worst_case.enumeration import affordable_sets
 from .risk import Risk
 
 Outages = tuple[int, ...]
@@ -95,6 +96,13 @@ def distinct_periods(risk: Risk, cost_per_mwh: float) -> tuple[np.ndarray, tuple
 
 def set_count(lines: int, max_outages: int) -> int:
     return sum(comb(lines, size) for size in range(max_outages + 1))
+
+
+def every_set(lines: np.ndarray, most: int) -> np.ndarray:
+    """All sets of up to `most` of these branches, padded: the shorter first, and otherwise in order."""
+    sets = affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, most, set_count(lines.size, most))
+    assert sets is not None
+    return sets
 
 
 def padded(sets: list[Outages], width: int) -> np.ndarray:

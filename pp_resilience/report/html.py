@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 
 from ..result import Result
-from .items import Chart, Comparison, Fact, Headline, Table
+from .items import Chart, Comparison, Fact, Headline, Table, Text
 from .tables import as_text
 from .views import view_of
 from .wording import Names, amount
@@ -42,6 +42,7 @@ def notebook_html(result: Result) -> str:
         headlines=of_type(items, Headline),
         facts=of_type(items, Fact),
         comparisons=of_type(items, Comparison),
+        sentences=[each for text in of_type(items, Text) for each in text.sentences][:_NOTEBOOK_ROWS],
         tables=[as_text(table, names, _NOTEBOOK_ROWS) for table in tables[:1]],
         kinds=[chart.kind for chart in of_type(items, Chart)],
         notes=result.notes,

@@ -58,13 +58,14 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
 
 def _limits(plan: HardeningPlan) -> str:
     most = plan.settings.get("max_outages")
-    parts = [
-        "with the plan",
-        most is not None and f"up to {counted(most, 'line')} out at once",
-        plan.costs["scheduled_shedding"] > 0 and "beyond what the schedule sheds",
-        "unproven" in plan.costs and "worse is not ruled out",
-    ]
-    return ", ".join(filter(None, parts))
+    parts = ["with the plan"]
+    if most is not None:
+        parts.append(f"up to {counted(most, 'line')} out at once")
+    if plan.costs["scheduled_shedding"] > 0:
+        parts.append("beyond what the schedule sheds")
+    if "unproven" in plan.costs:
+        parts.append("worse is not ruled out")
+    return ", ".join(parts)
 
 
 def _commitment(plan: HardeningPlan, names: Names) -> Chart:

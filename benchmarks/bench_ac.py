@@ -16,7 +16,7 @@ def _hardening(quick):
 
 def _maintenance(quick):
     net = maintenance.maintenance_net()
-    study = maintenance.maintenance_study(net, scenarios=2, hours=12 if quick else 168)
+    study = maintenance.maintenance_study(net, scenarios=2, hours=12 if quick else 48)
     return net, ppr.plan_maintenance(net, **study, gap=GAP)
 
 
@@ -40,10 +40,12 @@ def _security(quick):
     return net, region.recommend(gap=GAP)
 
 
-def _texas_hardening(quick):
+def _texas_hardening(quick, hardening=True):
     net = texas("texas123")
     exposure = ppr.expose(net, harvey(), start="2017-08-25 18:00", hours=2 if quick else 24)
-    return net, ppr.plan_hardening(net, exposure, gap=GAP, time_limit_s=20 if quick else 180)
+    return net, ppr.plan_hardening(
+        net, exposure, hardening=hardening, gap=GAP, time_limit_s=20 if quick else 180
+    )
 
 
 def _row(case, net, plan, **options):
@@ -79,6 +81,9 @@ def _rts_rows(case, net, plan):
 BENCHMARKS = {
     "ac_hardening": lambda quick=False: [_row("hardening, RTS-79", *_hardening(quick))],
     "ac_texas": lambda quick=False: [_row("hardening, Texas 123, Harvey", *_texas_hardening(quick))],
+    "ac_texas_unhardened": lambda quick=False: [
+        _row("the same with no line hardened", *_texas_hardening(quick, hardening=False), replan=False)
+    ],
     "ac_expansion": lambda quick=False: [_row("expansion, IEEE 30", *_expansion(quick))],
     "ac_security": lambda quick=False: [_row("secure dispatch, IEEE 118", *_security(quick))],
     "ac_storm_maintenance": lambda quick=False: _rts_rows(

@@ -74,7 +74,7 @@ class StateWriter:
 
     def source_column(self, name: str, dtype: type = float) -> np.ndarray:
         """A column of the sources' tables, NaN where missing. `{side}` stands for the end of a DC line."""
-        values = np.full(len(self.sources), np.nan, dtype)
+        values: np.ndarray = np.full(len(self.sources), np.nan, dtype)
         for element, (places, rows) in self._source_rows.items():
             table, column = self.net[table_of(element)], _sided(name, element)
             if column in table:
@@ -142,10 +142,10 @@ class StateWriter:
         _put(net.line, "in_service", net.line.index.get_indexer(self.grid.lines[dead]), False, bool)
         # pandapower makes a reference of every ext_grid, and of no sgen.
         is_ext_grid, is_sgen = self.source_element == "ext_grid", self.source_element == "sgen"
-        miscast = np.flatnonzero(np.where(roles.reference, is_sgen, is_ext_grid & roles.running))
+        miscast = np.flatnonzero(np.where(roles.reference, is_sgen, is_ext_grid & roles.running)).tolist()
         return net, {
             unit: _replace_with_gen(
-                net, *self.sources[unit], state.output_mw[unit], roles.vm_pu[unit], roles.reference[unit]
+                net, self.sources[unit], state.output_mw[unit], roles.vm_pu[unit], roles.reference[unit]
             )
             for unit in miscast
         }
@@ -253,12 +253,13 @@ def _split_bus(net: Any, bus: Any, fused: pd.Index, moved: list[tuple]) -> None:
     pandapower.create_switch(net, bus, bar, et="b", closed=False, type="CB", name=f"coupler of bus {bus}")
 
 
-def _replace_with_gen(net: Any, element: str, label: Any, output_mw: float, vm_pu: float, slack: bool) -> Any:
+def _replace_with_gen(net: Any, name: tuple[str, Any], output_mw: float, vm_pu: float, slack: bool) -> Any:
     import pandapower
 
+    element, label = name
     unit = net[element].loc[label]
-    names = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
-    limits = {name: float(unit[name]) for name in names if pd.notna(unit.get(name))}
+    columns = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
+    limits = {column: float(unit[column]) for column in columns if pd.notna(unit.get(column))}
     gen = pandapower.create_gen(
         net, unit.bus, output_mw, vm_pu=vm_pu, slack=bool(slack), name=f"{element} {label}", **limits
     )

@@ -40,10 +40,8 @@ class Coupling:
 
     def _binding(self, row: int) -> list[Tie]:
         def binds(tie: Tie, earlier: State, later: State) -> bool:
-            rise, fall = (
-                np.subtract(later.upper_mw, earlier.lower_mw),
-                np.subtract(earlier.upper_mw, later.lower_mw),
-            )
+            rise = np.asarray(later.upper_mw) - np.asarray(earlier.lower_mw)
+            fall = np.asarray(earlier.upper_mw) - np.asarray(later.lower_mw)
             return tie.follows or bool(((tie.up_mw < rise) | (tie.down_mw < fall)).any())
 
         return [
@@ -120,7 +118,7 @@ def _storm_maintenance(audit: Audit, states: list[State]) -> Coupling:
     surplus = (storm_maintenance.generated_mw(audit) - audit.states.output_mw).to_numpy()
     ramp, ties = 60 * audit.units.ramp_mw_per_min, {}
     intact = np.array([state.scenario == INTACT for state in states])
-    for row in np.flatnonzero(intact[1:] == intact[:-1]) + 1:
+    for row in (np.flatnonzero(intact[1:] == intact[:-1]) + 1).tolist():
         more = surplus[row] - surplus[row - 1]
         ties[row] = [Tie(row - 1, ramp + more, ramp - more)]
     return Coupling(

@@ -63,7 +63,8 @@ class LinearStep:
     ):
         self.ac, self.target, self.voltage = ac, target, voltage
         self.equations = equations
-        self.model, self.costs = Model("AC repair"), []
+        self.model = Model("AC repair")
+        self.costs: list[Expression] = []
         # Angles and magnitudes are scaled so that coefficients lie near 1.
         self.scale = np.median(np.abs(equations.ports[0, 1, equations.live])) if equations.live.any() else 1.0
         self._add_reactive_power(state)

@@ -140,7 +140,7 @@ def _outside(
     value: np.ndarray, low: np.ndarray, high: np.ndarray, tolerance: float
 ) -> list[tuple[int, float, float]]:
     """Position, value and the limit broken."""
-    broken = np.flatnonzero((value < low - tolerance) | (value > high + tolerance))
+    broken = np.flatnonzero((value < low - tolerance) | (value > high + tolerance)).tolist()
     return [(k, value[k], low[k] if value[k] < low[k] else high[k]) for k in broken]
 
 
@@ -157,7 +157,8 @@ def _loadings(ac: AcGrid, state: State, percent: np.ndarray) -> list[Violation]:
     return [
         Violation(
             "loading",
-            *branches.index[k],
+            branches.element[k],
+            branches.label[k],
             percent[k],
             limit[k],
             "%",
@@ -168,10 +169,11 @@ def _loadings(ac: AcGrid, state: State, percent: np.ndarray) -> list[Violation]:
 
 
 def _outputs(ac: AcGrid, state: State, roles: Roles, output_mw: np.ndarray) -> list[Violation]:
-    running = roles.running[: len(output_mw)]
-    low, high = np.where(running, state.lower_mw, -np.inf), np.where(running, state.upper_mw, np.inf)
+    running, units = roles.running[: len(output_mw)], ac.grid.units
+    low, high = np.asarray(state.lower_mw), np.asarray(state.upper_mw)
+    low, high = np.where(running, low, -np.inf), np.where(running, high, np.inf)
     return [
-        Violation("active_power", *ac.grid.units.index[k], value, limit, "MW", state.output_mw[k])
+        Violation("active_power", units.element[k], units.label[k], value, limit, "MW", state.output_mw[k])
         for k, value, limit in _outside(output_mw, low, high, ac.tolerance_mw)
     ]
 

@@ -146,7 +146,7 @@ class _Workshop:
         plan = restate(audit, States.collect(study.grid, states))
         changes = _changes(planned, plan.states, study.whole.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
-        wanting = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0))]
+        wanting = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0)).tolist()]
         return _Attempt(plan, study, changes, len(broken_rules(audit.of(plan))), failed.sum(), wanting)
 
     def _mend_all(

@@ -1,9 +1,11 @@
 """The AC check of one state: settle it, write it into a net, run the real power flow and judge the result."""
 
+import pickle
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
+from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
@@ -88,22 +90,21 @@ class Study:
         if not roles.reference.any():
             return Outcome(state, unsupplied(ac, state, np.ones(len(ac.bus_node), bool)), 0)
         islands, offset_mva = int(roles.reference.sum()), np.zeros(ac.node_count, complex)
-        for _ in range(_CORRECTIONS):
+        for corrections in count():
             settled = settle(ac, state, roles, offset_mva=offset_mva, start=start)
             written = settled.state if settled else state
             measured = self._run(ac, written, ac.writer.retuned(roles, written))
             if measured is None:
-                return Outcome(state, [Violation("diverged", "net", None, np.nan, np.nan, "")], islands)
-            if settled is None:
                 break
             # Another power flow, or voltage-dependent loads, may need more or less: settle again with that.
-            surprise = _surprise_mva(ac, written, roles, measured)
-            if not np.abs(surprise).max() > ac.tolerance_mw / 2:
-                break
-            offset_mva, start = offset_mva + surprise, settled.voltage
-        energised = settled.energised if settled else Equations(ac, state, roles).energised
-        violations = find_violations(ac, state, roles, energised, measured)
-        return Outcome(written, violations, islands, measured, settled, offset_mva)
+            surprise = _surprise_mva(ac, written, roles, measured) if settled else 0 * offset_mva
+            if settled and np.abs(surprise).max() > ac.tolerance_mw / 2 and corrections < _CORRECTIONS:
+                offset_mva, start = offset_mva + surprise, settled.voltage
+                continue
+            energised = settled.energised if settled else Equations(ac, state, roles).energised
+            violations = find_violations(ac, state, roles, energised, measured)
+            return Outcome(written, violations, islands, measured, settled, offset_mva)
+        return Outcome(state, [Violation("diverged", "net", None, np.nan, np.nan, "")], islands)
 
     def _run(self, ac: AcGrid, state: State, roles: Roles) -> Measured | None:
         import pandapower
@@ -131,10 +132,23 @@ class Study:
         keys = [_identity(state) for state in states]
         new = {key: state for key, state in zip(keys, states, strict=True) if key not in known}
         bar.update(len(keys) - len(new))
-        for key, answer in zip(new, run_tasks(function, self, new.values(), executor=executor), strict=True):
+        for key, answer in zip(new, self._answers(function, new.values(), executor), strict=True):
             known[key] = answer
             bar.update()
         return [known[key] for key in keys]
+
+    def _answers(
+        self, function: Callable[["Study", State], Answer], states: Iterable[State], executor: Executor | None
+    ) -> Iterator[Answer]:
+        if self._power_flow is not None and executor is None:  # it may not be importable in another process
+            return (function(self, state) for state in states)
+        try:
+            pickle.dumps((self._power_flow, self._options))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"power_flow or its options cannot be sent to workers: {error}. Define it at the top of a module."
+            ) from error
+        return run_tasks(function, self, states, executor=executor)
 
 
 def _surprise_mva(ac: AcGrid, state: State, roles: Roles, measured: Measured) -> np.ndarray:

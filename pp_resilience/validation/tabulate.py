@@ -38,7 +38,8 @@ def tabulate(
         apart = [
             Violation(
                 "flow_difference",
-                *grid.branches.index[k],
+                grid.branches.element[k],
+                grid.branches.label[k],
                 abs(difference[row, k]),
                 flow_tolerance_mw,
                 "MW",
@@ -87,7 +88,7 @@ def _figures(study: Study, state: State, outcome: Outcome, violations: int) -> d
     return {
         "converged": not any(found.kind == "diverged" for found in outcome.violations),
         "violations": violations,
-        "lines_out": int(np.sum(state.out)),
+        "lines_out": int(np.asarray(state.out).sum()),
         "islands": outcome.islands,
         "min_vm_pu": vm_pu.min() if vm_pu.size else np.nan,
         "max_vm_pu": vm_pu.max() if vm_pu.size else np.nan,

@@ -47,7 +47,7 @@ def plan_of(kind):
         return ppr.dispatch(net, lines[:1], scale)
     if kind == "hardening":
         return ppr.plan_hardening(
-            net, risk, scale, 3, hardening_cost=500.0, budget=500.0, spinning_reserve=0.1
+            net, risk, scale, 5, hardening_cost=500.0, budget=500.0, spinning_reserve=0.1
         )
     if kind == "maintenance":
         wind = [{4: [20.0, 5.0, 0.0]}, {4: [0.0, 10.0, 30.0]}]

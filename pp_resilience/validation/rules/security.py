@@ -44,10 +44,8 @@ def _check_outages(audit: Audit) -> None:
     carrying = set(lines)
     found = [set(lines[row]) for row in out]
     for name, hours in audit.settings["scenarios"].lines_out.items():
-        same = name in rows.index and all(
-            found[row] == carrying.intersection(listed)
-            for row, listed in zip(rows.loc[name], [[], *hours], strict=True)
-        )
+        listed = [set(), *(carrying.intersection(out) for out in hours)]
+        same = name in rows.index and [found[row] for row in rows.loc[name]] == listed
         audit.require("outages", same, f"scenario {name}", "does not have the lines out that it lists")
 
 

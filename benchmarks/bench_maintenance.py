@@ -49,7 +49,7 @@ def paper(quick: bool = False) -> list[dict[str, Any]]:
     }
     for name, change in variants.items():
         rows.append(
-            _row(f"{case}, {name}", *timed(ppr.plan_maintenance, net, **study | change, time_limit_s=300))
+            _row(f"{case}, {name}", *timed(ppr.plan_maintenance, net, **study | change, time_limit_s=60))
         )
     return rows
 
@@ -89,7 +89,7 @@ def real_size(quick: bool = False) -> list[dict[str, Any]]:
     hours, scenarios = (7, 2) if quick else (168, 10)
     net, study = texas_week(hours, scenarios)
     case = f"texas123, {hours} h, {scenarios} scenarios, {len(study['splittable_buses'])} splittable buses"
-    return [_row(case, *timed(ppr.plan_maintenance, net, **study, time_limit_s=900))]
+    return [_row(case, *timed(ppr.plan_maintenance, net, **study, time_limit_s=180))]
 
 
 def growth(quick: bool = False) -> list[dict[str, Any]]:

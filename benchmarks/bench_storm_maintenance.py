@@ -12,7 +12,7 @@ from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments
 from .common import data, harvey, texas, timed
 
 _BASELINE_FACTOR = 12
-_TEXAS_LIMIT_S = 300
+_TEXAS_LIMIT_S = 150
 
 
 def storm_maintenance_paper(quick: bool = False) -> list[dict[str, Any]]:

@@ -82,15 +82,16 @@ class Generation:
                 tidy=self._tidy,
                 checkpoint=lambda: check_clock(search),
             )
-            if master.study.recourse == "per_scenario":
+            if master.study.recourse == "per_scenario" and not master.study.by_state:
                 policy = with_foresight(policy, self._operator, lambda: check_clock(search), tidy=self._tidy)
-            faults = policy.faults(_FIRST_VISITS + len(master.visits) // 2)
+            faults = policy.faults()
             if policy.loss <= most_loss + SECURE_MWH / 2:
                 search.offer(target.value(policy), policy)
             search.end_iteration()
             if search.proven or not faults:
                 return
-            master.hold(faults)
+            if not (master.study.by_state and master.cut(policy, faults, self._operator)):
+                master.hold(faults[: _FIRST_VISITS + len(master.visits) // 2])
 
 
 def least_loss(study: Study, floors: Floors, start: Hour | None, *, tidy: bool = False) -> Policy:
@@ -117,6 +118,7 @@ def solve_apart(
 
 def _best_path(context: tuple[Study, Floors, Hour | None, bool], scenario: int) -> list[Hour]:
     study, floors, start, tidy = context
+    study = study if start is None else study.starting_from(start.output_mw)
     return least_loss(study.only([scenario]), floors, start, tidy=tidy).hours
 
 
@@ -138,6 +140,9 @@ def _good_path(context: tuple[Study, Floors, Hour, float, float], scenario: int)
 
 def ride_out(study: Study, floors: Floors, start: Hour, executor: Executor | None) -> list[list[Hour]]:
     """Each scenario's hours, with the least shedding in each or, if they share decisions, in the worst."""
+    study = study.starting_from(start.output_mw)
+    if study.by_state:
+        return complete(study, floors, Operator(study), Proposal(start), tidy=True).paths()
     if study.recourse != "per_scenario":
         return least_loss(study, floors, start, tidy=True).paths()
     operator = Operator(study)
@@ -157,6 +162,9 @@ def totals_mwh(path: list[Hour]) -> tuple[float, float]:
 
 def worst_totals_mwh(study: Study, floors: Floors, start: Hour, executor: Executor | None) -> np.ndarray:
     """The most shedding and the most surplus of any scenario, solving only those that could hold either."""
+    study = study.starting_from(start.output_mw)
+    if study.by_state:
+        return np.max([totals_mwh(path) for path in ride_out(study, floors, start, executor)], axis=0)
     if study.recourse != "per_scenario":
         return np.max([totals_mwh(path) for path in least_loss(study, floors, start).paths()], axis=0)
     operator = Operator(study)
@@ -171,8 +179,8 @@ def worst_totals_mwh(study: Study, floors: Floors, start: Hour, executor: Execut
         ranked = [
             row for row in np.argsort(-at_most).tolist() if not settled[row] and at_most[row] > worst[0]
         ]
-        if not ranked:
-            return worst
+        if not ranked:  # the surplus of those that are left is at its floor
+            return np.array([worst[0], totals[:, 1].max()])
         rows, batch = ranked[:batch], 2 * batch
         totals[rows] = [totals_mwh(path) for path in solve_apart(study, floors, start, rows, executor)]
         settled[rows] = True

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...solver import Expression, Model, Solution, WarmLP, solve
+from ...solver import Expression, Model, Solution, Variables, WarmLP, solve
 from ..search import Search
 from .block import Block, Hour
-from .hours import Floors
-from .policy import Proposal
+from .hours import Floors, Operator
+from .policy import Policy, Proposal
 from .study import NOISE_MW, ROOT, SURPLUS_WEIGHT, Study
 
 _LOSS_TIE_WEIGHT = 100.0
@@ -91,7 +91,8 @@ class Master:
         self._penalty = model.variables("surplus penalty")
         self.loss = self._worst + self._penalty
         self._cap = model.add("most loss", self.loss <= np.inf)
-        self._excess_shed: dict[int, Expression] = {}
+        self._excess: dict[int, Variables] = {}  # shedding and surplus, beyond the floor
+        self._proposed: dict[int, np.ndarray] = {}  # their values in the last proposal
         self._counted = np.zeros(len(study.state_of), bool)  # scenarios whose row holds all their visits
         self._penalties = self._untidiness = Expression.of(0.0)
         # Each objective has its own solver, so that each stays warm.
@@ -101,6 +102,42 @@ class Master:
     def hold(self, visits: list[int]) -> None:
         for visit in sorted(visits):
             self._add_visit(visit)
+        self._count(visits)
+
+    def cut(self, policy: Policy, visits: list[int], operator: Operator) -> bool:
+        """Bound each visit's loss by a tangent, one row in place of its network. Tell whether any cuts the proposal off.
+
+        Surplus has a tangent of its own, or the master would book it as shedding in scenarios that are not the worst.
+        """
+        tree, floors, cut = self.study.tree, self.floors, []
+        is_given = (self.study.ramp_mw == 0) | (not self.study.by_state)
+        for visit in visits:
+            state, hour = int(tree.visit_state[visit]), policy.hours[visit]
+            floor = np.array([floors.shed_mwh[state], floors.surplus_mwh[state]])
+            for with_shedding in (False, True):
+                weights = np.array([with_shedding, SURPLUS_WEIGHT])
+                tangent = operator.tangent(state, hour, is_given, with_shedding=with_shedding)
+                noise = NOISE_MW * (1 if with_shedding and hour.surplus_mwh == 0 else SURPLUS_WEIGHT)
+                if tangent and tangent[0] > weights @ (floor + self._proposed.get(visit, 0)) + noise:
+                    output = self._output(ROOT if self.study.by_state else int(tree.visit_node[visit]))
+                    bound = tangent[0] + (output - hour.output_mw) @ tangent[1]
+                    scale = max(np.abs(tangent[1]).max(), 1.0)
+                    self.model.add(
+                        "tangent", ((self._excess_of(visit) + floor) @ weights - bound) / scale >= 0
+                    )
+                    cut.append(visit)
+                    break
+        self._count(cut)
+        return bool(cut)
+
+    def _excess_of(self, visit: int) -> Variables:
+        if visit not in self._excess:
+            excess = self._excess[visit] = self.model.variables("beyond the floor", 2)
+            self._penalties += excess[1] * (SURPLUS_WEIGHT * self.study.tree.visit_count[visit])
+            self._untidiness += _LOSS_TIE_WEIGHT * excess[0]
+        return self._excess[visit]
+
+    def _count(self, visits: list[int]) -> None:
         self.model.add("all penalties", self._penalty >= self._penalties)
         self._counted &= ~np.isin(self.study.tree.visit_of, visits).any(axis=1)
 
@@ -115,29 +152,29 @@ class Master:
         surplus = output - delivered + lack.sum_by(absorbs, len(units))
         model.add("surplus", surplus >= 0)
         block = self.visits[visit] = Block(model, self.study, state, output, delivered)
-        excess = model.variables("beyond the floor", 2)
+        excess = self._excess_of(visit)
         model.add("shedding", excess[0] >= block.total_shed - self.floors.shed_mwh[state])
         model.add("surplus in all", excess[1] >= surplus.sum() + lack.sum() - self.floors.surplus_mwh[state])
-        self._excess_shed[visit] = excess[0]
-        self._penalties += excess[1] * (SURPLUS_WEIGHT * tree.visit_count[visit])
-        self._untidiness += _LOSS_TIE_WEIGHT * excess[0] + block.total_spill
+        self._untidiness += block.total_spill
         block.limit(np.abs(self.floors.hours[state].flows_mw(self.study, state)) * 1.001)
 
     def _output(self, node: int) -> Expression:
         if node in self._outputs:
             return self._outputs[node]
-        model, units = self.model, self.study.grid.units
-        output = model.variables("output", len(units), lower=units.min_mw, upper=units.max_mw)
-        self._outputs[node] = output
+        model, units, is_fixed = self.model, self.study.grid.units, self.study.ramp_mw == 0
+        free = np.flatnonzero(~is_fixed)
+        own = model.variables("output", free.size, lower=units.min_mw[free], upper=units.max_mw[free])
+        output = self._outputs[node] = own.sum_by(free, len(units)) + self._outputs[ROOT] * is_fixed
         ancestor = self._ancestor(node)
-        moves = model.variables("moves", (2, len(units)), upper=self._ramp_mw(ancestor, node))
-        model.add("ramp", output - self._outputs[ancestor] == moves[0] - moves[1])
+        moves = model.variables("moves", (2, free.size), upper=self._ramp_mw(ancestor, node)[free])
+        model.add("ramp", own - self._outputs[ancestor][free] == moves[0] - moves[1])
         self._untidiness += moves.sum()
         if ancestor == ROOT and self._margin.weights.any():
-            model.add("ramp kept free", moves.sum(axis=0) + self._margin <= self._ramp_mw(ROOT, node))
+            used = moves.sum(axis=0) + self._margin[free]
+            model.add("ramp kept free", used <= self._ramp_mw(ROOT, node)[free])
         for later in [other for other in self._outputs if other > node and self._ancestor(other) == node]:
             ramp = self._ramp_mw(node, later)
-            slow = np.flatnonzero(ramp < units.max_mw - units.min_mw)
+            slow = np.flatnonzero(~is_fixed & (ramp < units.max_mw - units.min_mw))
             model.add("ramp", (self._outputs[later] - output)[slow].between(-ramp[slow], ramp[slow]))
         return output
 
@@ -163,7 +200,7 @@ class Master:
         model.set_bounds(self._cap, -np.inf, most_loss)
         untidiness = self._untidiness + _LOSS_TIE_WEIGHT * self.loss + steer
         # A bound from before often still holds, so the first is computed only where there is none.
-        needs_bound, bounded_at = search.lower == -np.inf or not self.visits, -1
+        needs_bound, bounded_at = search.lower == -np.inf or not self._excess, -1
         while True:
             if needs_bound:
                 best, bounded_at = self._solve(self._bounding, objective, search), model.row_lower.size
@@ -202,12 +239,12 @@ class Master:
         first = [self.start.block] if isinstance(self.start, FirstHour) else []
         added = [block.limit_broken(solution) for block in (*first, *self.visits.values())]
         visit_of, excess = self.study.tree.visit_of, np.zeros(len(self.study.tree.visit_node))
-        excess[list(self._excess_shed)] = [solution[shed] for shed in self._excess_shed.values()]
+        excess[list(self._excess)] = [solution[parts][0] for parts in self._excess.values()]
         over = (self._floor_mwh + excess[visit_of].sum(axis=1) - solution[self._worst]) * ~self._counted
-        ranked = np.argsort(-over, kind="stable")[: max(_SCENARIOS_AT_ONCE, len(self.visits))]
+        ranked = np.argsort(-over, kind="stable")[: max(_SCENARIOS_AT_ONCE, len(self._excess))]
         broken = ranked[over[ranked] > NOISE_MW / 10]
         for scenario in broken:
-            held = [self._excess_shed[visit] for visit in visit_of[scenario] if visit in self._excess_shed]
+            held = [self._excess[visit][0] for visit in visit_of[scenario] if visit in self._excess]
             self.model.add("scenario", self._worst >= sum(held, Expression.of(self._floor_mwh[scenario])))
         self._counted[broken] = True
         return any(added) or broken.size > 0
@@ -216,4 +253,5 @@ class Master:
         start = self.start if isinstance(self.start, Hour) else self.start.block.hour(solution)
         allowed = most_loss - solution[self._penalty] if np.isfinite(most_loss) else solution[self._worst]
         hours = {visit: block.hour(solution) for visit, block in self.visits.items()}
+        self._proposed = {visit: solution[parts] for visit, parts in self._excess.items()}
         return Proposal(start, hours, solution[self._margin], float(allowed))

@@ -63,7 +63,7 @@ class Policy:
     def paths(self) -> list[list[Hour]]:
         return [[self.hours[visit] for visit in visits] for visits in self.study.tree.visit_of.tolist()]
 
-    def faults(self, most: int) -> list[int]:
+    def faults(self) -> list[int]:
         """The visits that the master problem most needs to hold, of different states as far as possible."""
         tree, (shed, surplus) = self.study.tree, self.excess
         overrun = np.zeros(len(shed))
@@ -75,7 +75,7 @@ class Policy:
         first_of_state = np.sort(np.unique(tree.visit_state[ranked], return_index=True)[1])
         # A surplus that is mended once in a state is usually mended wherever the state recurs.
         repeats = ranked[surplus[ranked] == 0]
-        return list(dict.fromkeys([*ranked[first_of_state].tolist(), *repeats.tolist()]))[:most]
+        return list(dict.fromkeys([*ranked[first_of_state].tolist(), *repeats.tolist()]))
 
 
 def complete(

@@ -13,13 +13,13 @@ from ...solver import Model
 from ..search import Search
 from .block import Hour
 from .describe import describe
-from .generation import Generation, Target, improve_apart
+from .generation import Generation, Target, improve_apart, totals_mwh
 from .goals import Goal, add_goal, energy_cost
-from .hours import Floors
+from .hours import Floors, Operator
 from .master import Master, OutOfTime, check_clock
-from .policy import Policy, Proposal
+from .policy import Policy, Proposal, complete
 from .results import ScenarioSet
-from .study import NOISE_MW, SECURE_MWH, Study
+from .study import NOISE_MW, SECURE_MWH, SURPLUS_WEIGHT, Study
 
 _SEARCH_SHARE = 0.9  # of a time limit; the rest is for building the plan
 _UNSEARCHED = "The search ended before any scenario was solved, so every later hour is counted as a blackout."
@@ -113,17 +113,31 @@ def _polish(search: Search, executor: Any) -> None:
     """The search presses down only the worst scenario. Where each has its own recourse, do so for all."""
     policy = search.best
     study, proposal, hours = policy.study, policy.proposal, policy.hours
+    if study.by_state:
+        alone = complete(study, policy.floors, Operator(study), Proposal(proposal.start), tidy=True).hours
+        pairs = zip(hours, alone, strict=True)
+        search.best = replace(
+            policy, hours=[new if _is_no_worse([new], [old]) else old for old, new in pairs]
+        )
+        return
     if study.recourse != "per_scenario" or policy.loss <= SECURE_MWH or np.any(proposal.margin_mw):
         return
     unsettled = policy.above_floor().tolist()
     solved = improve_apart(policy, unsettled, executor, search)
     for done, (scenario, path) in enumerate(zip(unsettled, solved, strict=True), 1):
         better = dict(zip(study.tree.visit_of[scenario].tolist(), path, strict=True))
-        if sum(hour.loss - hours[visit].loss for visit, hour in better.items()) < 0:
+        if _is_no_worse(path, [hours[visit] for visit in better]):
             hours = [better.get(visit, hour) for visit, hour in enumerate(hours)]
         search.best = replace(policy, hours=hours)
         search.show(f"scenario {done} of {len(unsettled)}")
         check_clock(search)
+
+
+def _is_no_worse(new: list[Hour], old: list[Hour]) -> bool:
+    """Surplus counts in every scenario and shedding only in the worst, so neither may pay for the other."""
+    return bool(
+        (np.subtract(totals_mwh(new), totals_mwh(old)) <= [NOISE_MW, NOISE_MW / SURPLUS_WEIGHT]).all()
+    )
 
 
 def _blackout(study: Study, start: Hour) -> Policy:

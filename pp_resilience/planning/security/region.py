@@ -114,6 +114,12 @@ def _ramps(grid: Grid, percent_per_min: float | None) -> tuple[np.ndarray, list[
         notes.append(
             f"{lacking.sum()} units are given a ramp of {percent_per_min:g}% of their maximum a minute."
         )
+    stuck = np.flatnonzero((ramp == 0) & (units.min_mw < units.max_mw))
+    if stuck.size:
+        notes.append(
+            f"The ramp is 0 for {stuck.size} of the units, first {units.name(stuck[0])}, so each holds its output of "
+            "hour 0 throughout. If 0 stands for unknown, set ramp_mw_per_min to NaN."
+        )
     if np.isinf(ramp).all():
         notes.append(
             "No unit has a ramp limit, so the dispatch at hour 0 does not affect later hours. "

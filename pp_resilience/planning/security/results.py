@@ -130,7 +130,7 @@ class SecureDispatch(RideThrough, Plan):
     @property
     def moved_mw(self) -> float:
         """The sum of the units' distances from today's output."""
-        return float((self.dispatch_mw - self.today_mw).drop("dcline", errors="ignore").abs().sum())
+        return float((self.dispatch_mw - self.today_mw).drop("dcline", level=0, errors="ignore").abs().sum())
 
     def apply(self, net: Any, hour: int | None = None, scenario: str | None = None) -> Any:
         """A copy of the net at hour 0, or in a later hour of a scenario: by default the worst."""
@@ -139,13 +139,17 @@ class SecureDispatch(RideThrough, Plan):
         return super().apply(net, hour, scenario)
 
     def verdict(self) -> str:
+        if self.status == "repaired":
+            return super().verdict()
         name = self.costs.index[0] if len(self.costs) == 1 else "shed MWh and surplus penalty"
         bounds = f"lower bound {self.lower_bound:,.4f}, gap {self.gap:.3%}"
         return f"Objective ({name}) {self.objective:,.4f}, {bounds} ({self.status})."
 
     def summary(self) -> str:
         count = f"{len(self.by_scenario)} scenarios ({self.recourse} recourse)"
-        if self.secure:
+        if self.status == "repaired":
+            head = f"Repaired for AC, this dispatch is {'' if self.secure else 'not '}secure in {count}."
+        elif self.secure:
             head = f"The {self.goal} secure dispatch for {count}."
         elif self.lower_bound > 0 or self.status == "optimal":
             head = f"No dispatch is secure in all {count}. This is the one found to shed least."

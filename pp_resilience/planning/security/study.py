@@ -32,6 +32,7 @@ class Study:
     state_of: np.ndarray  # scenarios by later hours
     state_out: list[tuple[int, ...]]
     state_hour: list[int]  # an hour with the state's demand
+    ramps_tie_hours: bool  # if not, each unit either keeps its output of hour 0 or can take any other at once
 
     @staticmethod
     def of(
@@ -58,6 +59,7 @@ class Study:
             state_of=np.array(state_of),
             state_out=[out for out, _ in states],
             state_hour=[hour for _, hour in states],
+            ramps_tie_hours=bool(((ramp_mw > 0) & (ramp_mw < grid.units.max_mw - grid.units.min_mw)).any()),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -65,9 +67,26 @@ class Study:
 
     def only(self, scenarios: Any) -> Study:
         """The study of some of the scenarios, with the same states and the same cache of flows."""
-        part = replace(self, state_of=self.state_of[list(scenarios)])
-        vars(part).update(factors=self.factors, _damaged=self._damaged)
-        return part
+        return self._share_cache(replace(self, state_of=self.state_of[list(scenarios)]))
+
+    def starting_from(self, output_mw: np.ndarray) -> Study:
+        """From outside its limits, even a fast unit may not reach all its outputs in the first hour."""
+        units, (lower, upper) = self.grid.units, self.reach(output_mw, self.ramp_mw)
+        held_back = (self.ramp_mw > 0) & (
+            (lower > units.min_mw + NOISE_MW) | (upper < units.max_mw - NOISE_MW)
+        )
+        if self.ramps_tie_hours or not held_back.any():
+            return self
+        return self._share_cache(replace(self, ramps_tie_hours=True))
+
+    def _share_cache(self, other: Study) -> Study:
+        vars(other).update(factors=self.factors, _damaged=self._damaged)
+        return other
+
+    @property
+    def by_state(self) -> bool:
+        """Whether, once hour 0 is chosen, each state can be operated without regard to any other."""
+        return not self.ramps_tie_hours and self.recourse != "shared"
 
     def demand(self, state: int) -> np.ndarray:
         return self.demand_mw[self.state_hour[state]]
@@ -82,7 +101,7 @@ class Study:
 
     @cached_property
     def tree(self) -> Tree:
-        return _grow(self.state_of, self.recourse)
+        return (_grow if self.ramps_tie_hours else _fan)(self.state_of, self.recourse)
 
     @cached_property
     def factors(self) -> outage_flows.Factors:
@@ -129,7 +148,7 @@ class Tree:
 
     @cached_property
     def visit_count(self) -> np.ndarray:
-        """How many scenarios pass through each visit."""
+        """How many hours of all scenarios each visit stands for."""
         return np.bincount(self.visit_of.ravel())
 
 
@@ -145,3 +164,15 @@ def _grow(state_of: np.ndarray, recourse: str) -> Tree:
     visit_node, visit_state = np.transpose(list(visits))
     node_parent, node_hour, _ = np.transpose(list(nodes))
     return Tree(visit_of, visit_node, visit_state, node_parent, node_hour)
+
+
+def _fan(state_of: np.ndarray, recourse: str) -> Tree:
+    """Where every hour depends on hour 0 alone, hours that face the same states are one node."""
+    node_of = state_of
+    if recourse == "shared":
+        node_of = np.broadcast_to(np.unique(state_of, axis=1, return_inverse=True)[1].ravel(), state_of.shape)
+    count = state_of.max() + 1
+    visits, visit_of = np.unique(node_of * count + state_of, return_inverse=True)
+    nodes, visit_node = np.unique(visits // count, return_inverse=True)
+    parents, hours = np.full(len(nodes), ROOT), np.ones(len(nodes), int)
+    return Tree(visit_of.reshape(state_of.shape), visit_node, visits % count, parents, hours)

@@ -87,7 +87,7 @@ def _with_harvey(name: str, quick: bool, gap: float, time_limit_s: float) -> lis
 
 
 def texas123(quick: bool = False) -> list[dict[str, Any]]:
-    return _with_harvey("texas123", quick, 0.001, 180)
+    return _with_harvey("texas123", quick, 0.005, 120)
 
 
 def texas2000(quick: bool = False) -> list[dict[str, Any]]:

@@ -135,7 +135,7 @@ def compare_with_paper() -> pd.DataFrame:
         **{f"without repair, K = {most}": (net, exposure, {"max_outages": most}) for most in (1, 3)},
     }
     rows = {
-        name: _row(grid, plan_hardening(grid, storm, **(paper_settings() | changes)))
+        name: _row(grid, plan_hardening(grid, storm, **(paper_settings() | changes), time_limit_s=300))
         for name, (grid, storm, changes) in cases.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index")

@@ -36,7 +36,7 @@ def add_capacity_cuts(master: Master, solution: Solution) -> bool:
     if found:
         hours, by_state, by_output, least = (np.array(part) for part in zip(*found, strict=True))
         covered = weighted_rows(units.on, hours, by_state) + weighted_rows(units.output, hours, by_output)
-        master.model.add("rounded capacity", covered >= least)
+        master.rounding_cuts.append(master.model.add("rounded capacity", covered >= least))
     return bool(found)
 
 

@@ -31,6 +31,7 @@ def add_commitment(model: Model, problem: Problem) -> Commitment:
         lower=np.where(fleet.must_run, fleet.lower_mw, fleet.floor_mw),
         upper=np.where(fleet.must_run, fleet.upper_mw, fleet.ceiling_mw),
     )
+    output = Variables(np.where(_frozen(problem), output.index[0], output.index))
     energy = _add_output_limits(model, problem, on, output)
     switching = _add_switching(model, problem, on, output)
     up = _add_regulation(model, problem, on, problem.regulation_up)
@@ -51,6 +52,12 @@ def add_commitment(model: Model, problem: Problem) -> Commitment:
         lowest=_add_lowest_output(model, problem, on, output - reserve),
         cost=energy + switching + (on * units.no_load_cost + reserves + unused).sum(),
     )
+
+
+def _frozen(problem: Problem) -> np.ndarray:
+    """Units that are always on and cannot ramp. One variable serves for all their hours."""
+    fleet = problem.fleet
+    return (fleet.ramp_mw == 0) & fleet.must_run.all(axis=0) & problem.grid.units.initially_on
 
 
 def _add_output_limits(model: Model, problem: Problem, on: Variables, output: Variables) -> Expression:
@@ -83,7 +90,7 @@ def _add_switching(model: Model, problem: Problem, on: Variables, output: Variab
         np.maximum(units.min_up_h, units.min_down_h) > 1
     )
     switches = ~(fleet.must_run & units.initially_on).all(axis=0)
-    at = np.flatnonzero(bound & switches | fleet.ramped)
+    at = np.flatnonzero(bound & switches | fleet.ramped & ~_frozen(problem))
     now, before = on[:, at], concatenate([units.initially_on[None, at], on[:-1, at]])
     start, stop = (model.variables(name, now.shape, upper=switches[at]) for name in ("start", "stop"))
     model.add("start or stop", (start - stop - now + before)[:, switches[at]] == 0)
@@ -92,8 +99,10 @@ def _add_switching(model: Model, problem: Problem, on: Variables, output: Variab
         ("least time up", start, now, units.min_up_h[at]),
         ("least time down", stop, 1 - now, units.min_down_h[at]),
     ):
-        for hours in np.unique(least_h[switches[at]]):
-            same = switches[at] & (least_h == hours)
+        # For one hour the row only forbids a start and a stop at once, which could gain nothing but ramp.
+        needed = switches[at] & ((least_h > 1) | fleet.ramped[at])
+        for hours in np.unique(least_h[needed]):
+            same = needed & (least_h == hours)
             model.add(name, switch[:, same].T @ ((lag >= 0) & (lag < hours)) <= state[:, same].T)
     rise = output[:, at] - concatenate([np.zeros((1, at.size)), output[:-1, at]])
     limited = np.tile(fleet.ramped[at], (problem.hours, 1))

@@ -1,12 +1,11 @@
 """Column-and-constraint generation: the master proposes a plan, and the histories it underrates join it."""
 
-import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...operation.plan import relative_gap
-from ...solver import Solution, solve
+from ...solver import Solution
 from .cuts import Blocks
 from .judge import Judge
 from .master import Master, Proposal
@@ -37,50 +36,64 @@ def search_with_blocks(master: Master, judge: Judge) -> None:
         search.end_iteration()
 
 
+@dataclass
+class _Choice:
+    """A choice of lines about which LPs have nothing more to say."""
+
+    hardened: np.ndarray
+    core: np.ndarray | None = None  # the lines that its MIP leaves as chosen
+    tightening: float = 1.0
+
+
 class CutSearch:
-    """Settles the lines first, by LPs in which units may be partly on, so that few MIPs are needed after."""
+    """Takes the choice of lines that looks cheapest and raises its bound: by LPs, then by MIPs for the units."""
 
     def __init__(self, master: Master, judge: Judge):
         self._master, self._judge, self._search = master, judge, judge.search
         self._threat, self._settler = master.problem.threat, Settler(master, judge)
-        self._relaxed: Proposal | None = None  # the best plan whose units may be partly on
+        self._settled: dict[bytes, _Choice] = {}
+        self._least_relaxed = np.inf  # the cost of the best plan whose units may be partly on
+        self._unrounded: tuple[np.ndarray, np.ndarray] | None = None  # its lines and units
+        self._has_committed = False
 
     def run(self, first: Proposal) -> None:
-        self._search.show("pricing outages")
-        # Reserve is cheap beside hardening, so the first choice of lines counts on all there is.
-        schedule = first.schedule
-        reserve = widest_reserve_mw(
-            self._master.problem, schedule.on, schedule.output_mw + schedule.regulation_up_mw
-        )
-        if self._master.problem.spinning_reserve <= 1:
-            schedule = replace(schedule, reserve_mw=reserve)
-        greedy = self._settler.choose_greedily(first, schedule)
-        self._search.end_iteration()
-        self._choose_lines(greedy)
-        if self._relaxed:
-            self._commit_units(self._relaxed, self._relaxed.schedule.on)
-            if self._threat.hardenable.any():
-                self._commit_units(self._relaxed, None)
-        self._choose_both()
-        self._keep_free_units_on()
-
-    def _choose_lines(self, greedy: np.ndarray) -> None:
-        search, settler, settled = self._search, self._settler, set()
-        if not search.done:  # what hardening cannot prevent is part of every bound
-            settler.settle(self._threat.hardenable, None, np.inf, _ROUNDS_BETWEEN_BOUNDS)
-        if not search.done and self._try_lines(greedy, search.upper):
-            settled.add(greedy.tobytes())
+        search, settler = self._search, self._settler
+        self._start_greedily(first)
         while not search.done:
             hardened, bound = settler.choices.best(self._judge.solver, search.upper, search.remaining_s)
             search.prove(bound)
-            to_beat = self._relaxed.objective if self._relaxed else search.upper
-            if hardened is None or search.done or hardened.tobytes() in settled:
-                return
-            if to_beat - search.lower <= 3 * settler.tolerance:
-                return
-            if not self._probe_outages(hardened) and self._try_lines(hardened, to_beat):
-                settled.add(hardened.tobytes())
+            if hardened is None or search.done:
+                break
+            if (choice := self._settled.get(hardened.tobytes())) is None:
+                if not self._probe_outages(hardened):
+                    self._try_lines(hardened)
+            elif self._unrounded:
+                self._round_best()
+            elif choice.tightening > _TIGHTEST_GAP:
+                self._commit_units(choice)
+            else:
+                break
             search.end_iteration()
+        self._keep_free_units_on()
+
+    @property
+    def _cutoff(self) -> float:
+        """A plan that cannot cost less than this need not be looked at."""
+        search = self._search
+        return search.upper - 0.999 * search.gap * min(abs(search.lower), abs(search.upper))
+
+    def _start_greedily(self, first: Proposal) -> None:
+        search, problem, schedule = self._search, self._master.problem, first.schedule
+        search.show("pricing outages")
+        if problem.spinning_reserve <= 1:  # reserve is cheap beside hardening, so count on all there is
+            occupied = schedule.output_mw + schedule.regulation_up_mw
+            schedule = replace(schedule, reserve_mw=widest_reserve_mw(problem, schedule.on, occupied))
+        hardened = self._settler.choose_greedily(first, schedule)
+        search.end_iteration()
+        if not search.done:  # what hardening cannot prevent is part of every bound
+            self._settler.settle(self._threat.hardenable, None, np.inf, _ROUNDS_BETWEEN_BOUNDS)
+        if not search.done:
+            self._try_lines(hardened)
 
     def _probe_outages(self, hardened: np.ndarray) -> bool:
         """Bound the cost of sets that this choice leaves open, each alone. Returns whether there were any."""
@@ -95,64 +108,108 @@ class CutSearch:
                 self._settler.probe(alone)
         return bool(suspects)
 
-    def _try_lines(self, hardened: np.ndarray, to_beat: float) -> bool:
-        """Returns whether nothing is left to learn about this choice from LPs."""
-        settler = self._settler
-        solution, settled = settler.settle(hardened, None, to_beat, _ROUNDS_BETWEEN_BOUNDS)
-        if solution.status == "optimal" and solution.objective < to_beat:
-            proposal = self._master.proposal(solution)
-            self._relaxed = proposal if settled else self._relaxed
-            settler.settle(
-                hardened, np.ceil(proposal.schedule.on), self._search.upper, _ROUNDS_BETWEEN_BOUNDS
-            )
-        return settled
-
-    def _commit_units(self, relaxed: Proposal, near: np.ndarray | None) -> None:
-        search, hardened = self._search, relaxed.hardened
-        if search.done:
+    def _try_lines(self, hardened: np.ndarray) -> None:
+        """Price a choice by LPs, and if it is the best so far, make a plan of it."""
+        search, settler = self._search, self._settler
+        # A choice is left as soon as it falls behind the best, and taken further if it comes up again.
+        behind = self._least_relaxed if search.lower < self._least_relaxed - settler.tolerance else np.inf
+        solution, stopped = settler.settle(hardened, None, min(behind, search.upper), _ROUNDS_BETWEEN_BOUNDS)
+        if solution.status != "optimal" or solution.objective >= behind:
             return
-        search.show("committing units")
-        solution = solve_whole(self._master, search, self._judge.solver, self._slack(), hardened, near)
-        if solution.found:
-            self._settler.settle(hardened, solution[self._master.units.on], search.upper)
-        search.end_iteration()
+        if stopped:
+            self._settled[hardened.tobytes()] = _Choice(hardened)
+        if solution.objective >= min(self._least_relaxed - settler.tolerance, search.upper):
+            return
+        on = self._master.proposal(solution).schedule.on
+        settler.settle(hardened, np.ceil(on), search.upper, _ROUNDS_BETWEEN_BOUNDS)
+        if not stopped or search.done:
+            return
+        self._least_relaxed, self._unrounded = solution.objective, (hardened, on)
+        if search.upper - solution.objective > solution.objective - search.lower:
+            self._round_best()
 
-    def _slack(self) -> float:
+    def _round_best(self) -> None:
+        """A small MIP over the units that the best relaxed plan leaves partly on."""
+        search, best, self._unrounded = self._search, self._unrounded, None
+        if best and search.upper - self._least_relaxed > search.gap * abs(search.lower) / 2:
+            search.show("rounding the commitment")
+            whole = solve_whole(
+                self._master, search, self._judge.solver, self._slack(self._least_relaxed), *best
+            )
+            if whole.found:
+                self._settler.settle(best[0], whole[self._master.units.on], search.upper)
+
+    def _slack(self, lower: float) -> float:
         """The gap for a MIP. While the bounds are far apart, a loose one finds the missing cuts just as well."""
         search = self._search
-        gap = max(_SHARE_OF_GAP * search.gap, min(relative_gap(search.lower, search.upper) / 8, _LOOSEST_GAP))
+        gap = max(_SHARE_OF_GAP * search.gap, min(relative_gap(lower, search.upper) / 8, _LOOSEST_GAP))
         return gap * abs(search.lower)
 
-    def _choose_both(self) -> None:
-        master, search, tightening = self._master, self._search, 1.0
-        while not search.done and tightening > _TIGHTEST_GAP:
-            search.show("choosing lines and units")
-            solution, rows = self._find_better(tightening * self._slack()), master.model.row_lower.size
-            if solution.found:
-                hardened = solution[master.hardened] == 1
-                master.add_violated_limits(solution)
-                self._settler.settle(hardened, solution[master.units.on], search.upper)
-                if not search.done:
-                    self._settler.probe(hardened)
-            if solution.status != "time_limit" and rows == master.model.row_lower.size:
-                # No MIP can close a gap that unpriced outages leave.
-                tightening *= 0 if self._judge.has_met_too_many_sets else 0.25
-            search.end_iteration()
+    def _core(self, hardened: np.ndarray) -> np.ndarray:
+        """The open lines whose hardening would save more than a little."""
+        settler, threat, search = self._settler, self._threat, self._search
+        core = (threat.fails_hardened & ~threat.fails_as_is).any(axis=0)  # hardening these can do harm
+        if (solution := settler.probe(hardened)).status != "optimal":
+            return np.ones(len(threat), bool)
+        relief = settler.relief(solution, hardened) * threat.hardenable
+        behind = max(solution.objective - self._least_relaxed, 0.0)
+        enough = solution.objective - threat.hardening_cost @ hardened - 2 * settler.tolerance - behind / 2
+        needed = np.flatnonzero((relief > 0) & ~core)
+        core[needed] = True
+        for line in needed[np.argsort(relief[needed])]:
+            core[line] = False
+            without = np.where(core, hardened, threat.hardenable)
+            cost = (
+                settler.probe(without).objective - threat.hardening_cost @ without
+                if search.remaining_s
+                else np.nan
+            )
+            core[line] = not cost >= enough
+        return core
 
-    def _find_better(self, slack: float) -> Solution:
-        """Solve the whole master for a plan that beats the best by the gap, or prove that there is none."""
-        master, search, money = self._master, self._search, self._master.problem.top_price
-        master.restrict()
-        model = copy.deepcopy(master.model)  # the dense row would slow the warm LP
-        cutoff = search.upper - 0.999 * search.gap * min(abs(search.lower), abs(search.upper))
-        known = self._settler.choices.add_bounds(model, master.hardened, search.upper)
-        model.add("bound by lines", known / money <= cutoff / money)
-        model.add("cutoff", model.objective / money <= cutoff / money)
+    def _commit_units(self, choice: _Choice) -> None:
+        """A MIP with all lines outside the core hardened, so that its bound holds however those are chosen."""
+        master, search, settler, threat = self._master, self._search, self._settler, self._threat
+        search.show("committing units")
+        core = choice.core = self._core(choice.hardened) if choice.core is None else choice.core
+        hardened = np.where(core, choice.hardened, threat.hardenable)
+        spent, spent_in_mip = threat.hardening_cost @ choice.hardened, threat.hardening_cost @ hardened
+        # The first MIP may find a plan that is only a little better, which eases the cutoff of all that follow.
+        cutoff = self._cutoff - spent + spent_in_mip if self._has_committed else np.inf
+        self._has_committed = True
+        master.restrict(hardened)
         # Some time is kept back, to price what the MIP finds.
         limit_s = search.remaining_s * (0.85 if search.remaining_s > 1 else 1)
-        solution = solve(model, solver=self._judge.solver, gap=0.0, absolute_gap=slack, time_limit_s=limit_s)
-        search.prove(cutoff if solution.status == "infeasible" else min(_bound(solution), cutoff))
-        return solution
+        solution = master.solve_mip(
+            self._judge.solver,
+            choice.tightening * self._slack(search.lower),
+            limit_s,
+            cutoff,
+            by_counts=choice.tightening == 1,
+        )
+        bound = (
+            cutoff
+            if solution.status == "infeasible" and np.isfinite(cutoff)
+            else min(_bound(solution), cutoff)
+        )
+        if np.isfinite(bound):
+            settler.choices.add(bound - spent_in_mip, hardened, np.where(core, np.inf, 0.0))
+        if not solution.found:
+            choice.tightening *= solution.status == "time_limit"
+            return
+        rows = master.model.row_lower.size
+        master.add_violated_limits(solution)
+        priced, _ = settler.settle(choice.hardened, solution[master.units.on], search.upper)
+        if search.done or solution.status != "optimal":
+            return
+        underrated = not priced.objective - spent <= solution.objective - spent_in_mip + 3 * settler.tolerance
+        if underrated and priced.status == "optimal":
+            choice.core = core | (settler.relief(priced, choice.hardened) > 0)
+        if rows == master.model.row_lower.size and (choice.core == core).all():
+            if (underrated or choice.tightening < 0.25) and (hardened != choice.hardened).any():
+                choice.core = np.ones(len(threat), bool)
+            else:  # no MIP can close a gap that unpriced outages leave
+                choice.tightening *= 0 if self._judge.has_met_too_many_sets else 0.25
 
     def _keep_free_units_on(self) -> None:
         """Among plans of one cost, prefer the one in which the units without a no-load cost run."""

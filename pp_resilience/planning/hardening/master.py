@@ -11,6 +11,7 @@ from ...grid import Topology
 from ...operation.network import link_injection
 from ...solver import Constraints, Expression, Model, Solution, Variables, WarmLP, solve
 from .commitment import add_commitment
+from .counting import alike_units, solve_by_counts
 from .problem import Problem
 from .schedule import Schedule, reserve_is_free, widest_reserve_mw
 from .threat import Failure, History
@@ -93,6 +94,7 @@ class Master:
         self._columns: dict[Outage, int] = {}
         self._histories: set[tuple[int, ...]] = set()
         self._cuts: list[tuple[Constraints, Expression]] = []
+        self.rounding_cuts: list[Constraints] = []
         self._spare: list[int] = []
         self._reserve_columns()
         self._lp = _PerturbedLP(model)
@@ -156,12 +158,26 @@ class Master:
             if solution.status != "optimal" or not self.add_violated_limits(solution):
                 return solution
 
-    def solve_mip(self, solver: str, slack: float, time_limit_s: float) -> Solution:
+    def solve_mip(
+        self,
+        solver: str,
+        slack: float,
+        time_limit_s: float,
+        cutoff: float = np.inf,
+        *,
+        by_counts: bool = False,
+    ) -> Solution:
         """To within `slack` of the optimum. The solution may overload lines that are not yet limited."""
-        model = copy.deepcopy(self.model)
+        model, money = copy.deepcopy(self.model), self.problem.top_price
         for rows, undone in self._cuts:  # presolve would keep most of those that fixed lines switch off
-            off = np.minimum(undone.value(model.lower), undone.value(model.upper)) > 0.5
-            model.set_bounds(rows[off], -np.inf, np.inf)
+            model.set_bounds(rows[undone.value(model.lower) > 0.5], -np.inf, np.inf)
+        for rows in self.rounding_cuts:  # they treat equal units unequally, and a MIP solver finds its own
+            model.set_bounds(rows, -np.inf, np.inf)
+        model.add("cutoff", model.objective / money <= cutoff / money)
+        if by_counts:
+            return solve_by_counts(
+                model, self.units.on, alike_units(self.problem), solver, slack, time_limit_s
+            )
         return solve(model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=time_limit_s)
 
     def add_violated_limits(self, solution: Solution) -> bool:

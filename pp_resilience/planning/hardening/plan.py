@@ -11,6 +11,7 @@ from ...operation.plan import Plan
 
 WORST = "worst"
 _LINES_SHOWN = 12
+_NEGLIGIBLE_MWH = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -99,7 +100,7 @@ class HardeningPlan(Plan):
             f"{running.min()} to {running.max()} of {self.commitment.shape[1]} units run in the "
             f"{len(running)} h, with at least {self.reserve_mw.sum(axis=1).min():,.0f} MW of spinning reserve.",
         ]
-        if len(history) or self.worst_hours.cost.any():
+        if (self.worst_hours.shed_mw + self.worst_hours.curtailed_mw).sum() >= _NEGLIGIBLE_MWH:
             failures = ", ".join(f"line {line} in hour {hour}" for line, hour in history.fails_hour.items())
             rows.append(
                 f"Worst history ({failures or 'no failure'}): {self.worst_shed_mwh:,.1f} MWh shed, "

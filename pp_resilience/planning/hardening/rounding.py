@@ -18,7 +18,9 @@ def solve_whole(
     """A whole commitment within `slack` of the best that agrees with `near` wherever that is whole."""
     while True:
         master.restrict(hardened, near)
-        solution = master.solve_mip(solver, slack, _time_s(search) / (1 if search.best is None else 3))
+        solution = master.solve_mip(
+            solver, slack, _time_s(search) / (1 if search.best is None else 3), by_counts=True
+        )
         if not solution.found or not master.add_violated_limits(solution):
             return solution
         master.restrict(hardened, solution[master.units.on])

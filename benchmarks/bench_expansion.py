@@ -16,7 +16,7 @@ _YEARLY_COST_PER_KM = 20_000.0  # assumed: low enough that lines pay against one
 
 def _row(case: str, plan: Any, seconds: float) -> dict[str, Any]:
     """`search_gap` is the gap if no distribution is worse than the worst one found. Only `gap` is proven."""
-    known = plan.objective - plan.costs["unproven_shedding"]
+    known = float(plan.objective - plan.costs["unproven_shedding"])
     return {
         "case": case,
         "seconds": seconds,

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..search import Search
 from .ambiguity import Prices
+from .challenge import Challenge, challenge_claims
 from .cuts import CutMaker
 from .design import Design
 from .master import Master
-from .proof import Challenge, challenge_claims
 from .study import Study
 
 

@@ -175,8 +175,9 @@ def double_corridors(
     labels = read_grid(net).lines
     if isinstance(lines, Exposure):
         risk = lines.total_failure_probability
-        lines = risk.index[(risk > 0) & (risk >= number(min_probability, "min_probability", at_most=1))]
-    if lines is not None:
+        exposed = (risk > 0) & (risk >= number(min_probability, "min_probability", at_most=1))
+        labels = labels[labels.isin(risk.index[exposed])]
+    elif lines is not None:
         labels = labels[labels.isin(resolve_labels(net, "line", lines, what="lines"))]
     copied = net.line.loc[labels].sort_values("max_i_ka", ascending=False, kind="stable")
     repeated = pd.DataFrame(np.sort(copied[["from_bus", "to_bus"]].to_numpy(), axis=1)).duplicated()

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..search import Search
 from .ambiguity import Prices
+from .challenge import Challenge, challenge_claims
 from .design import Design
 from .enumeration import can_enumerate, prove_by_enumeration
 from .examiner import Examiner
 from .master import Master
-from .proof import Challenge, challenge_claims
 from .rough_bound import bound_roughly
 from .study import TOLERANCE_MW, Outages, Study, set_count
 
@@ -35,7 +35,7 @@ class Generation:
         self.leader = Design(study, np.zeros(study.cost.size, bool) if study.given is None else study.given)
         self._visited = {self.leader.built.tobytes()}
         self.estimates: list[float] = []
-        at_risk = max(np.count_nonzero(period.upper) for period in study.periods)
+        at_risk = max(int(np.count_nonzero(period.upper)) for period in study.periods)
         self._can_prove = set_count(at_risk, study.max_outages) <= _HOPELESS_SETS
 
     def run(self) -> None:
@@ -133,7 +133,8 @@ class Generation:
         return built
 
     def _prove_leader(self) -> None:
-        design, examiner, beyond = self.leader, self._examiner, {}
+        design, examiner = self.leader, self._examiner
+        beyond: dict[int, Prices] = {}
         self._search.show("looking for worse outages")
         for level in range(len(self._study.demands_mw)):
             claims = {

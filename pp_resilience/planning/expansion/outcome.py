@@ -49,7 +49,8 @@ class Outcome:
         grid, label = design.catalogue(0).built.grid, design.study.grid.branches.label.tolist()
         entries, one_price = self._entries(), (design.study.price == grid.loads.consumes).all()
         room = _MOST_CELLS // (len(grid.branches) + 2 * len(grid.loads) + 4 * len(grid.units) + 1)
-        states, records = [], []
+        states: list[State] = []
+        records = []
         for name, row, out in entries:
             period, hour = int(rows[row]), int(risk.hour[row])
             probability = self._probability[period].get(out, 0.0)

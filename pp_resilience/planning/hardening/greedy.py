@@ -17,7 +17,7 @@ def dear_histories(table: OutageCosts, hardened: np.ndarray, count: int) -> list
     from the dearest episode not yet covered, and takes in the dearest that fit beside it.
     """
     threat, sets = table.threat, table.sets
-    totals = table.cost.sum(axis=0) * sets.within(threat.can_fail(hardened).any(axis=0))
+    totals = table.cost.sum(axis=0) * sets.within(threat.at_risk(hardened))
     rows = np.argsort(-totals[1:], kind="stable")[: min(np.count_nonzero(totals[1:]), _MOST_SETS)] + 1
     if rows.size == 0:
         return []
@@ -40,7 +40,7 @@ def dear_histories(table: OutageCosts, hardened: np.ndarray, count: int) -> list
     uncovered, out_of = table.cost[:, rows].copy(), {row: column for column, row in enumerate(rows)}
     # Of two sets that cost the same, the smaller makes the stronger cut.
     value = worth(uncovered) * (1 - 1e-3 * (sets.members[rows[which]] >= 0).sum(axis=1))
-    weight, histories = value / np.maximum(worth(uncovered), 1e-300), []
+    weight, histories = value / np.maximum(worth(uncovered), 1e-300), list[History]()
     while len(histories) < count and (novelty := worth(uncovered) * weight).max() > 1e-9 * value.max():
         episode, fitting, failures = novelty.argmax(), value.copy(), set()
         weight[np.isin(lines, lines[episode]).any(axis=1)] *= _REPEAT_DISCOUNT
@@ -79,7 +79,7 @@ def harden_greedily(table: OutageCosts, hardened: np.ndarray) -> tuple[np.ndarra
         ]
         if not open_to:
             break
-        at_stake = table.cost.sum(axis=0) * sets.within(threat.can_fail(hardened).any(axis=0))
+        at_stake = table.cost.sum(axis=0) * sets.within(threat.at_risk(hardened))
         stakes = np.array([at_stake[(sets.members == line).any(axis=1)].sum() for line in open_to])
         hardened[open_to[np.argmax(stakes / (threat.hardening_cost[open_to] + 1e-9))]] = True
     return best, met[:best_met]

@@ -72,7 +72,8 @@ class Pricer:
         tasks = [(hour, sets.members[rows]) for hour, _, rows in parts]
         done = 0
         for costs in run_tasks(Pricer.price, self, tasks, executor=executor):
-            cost[np.ix_(*parts[done][1:])] = costs
+            _, hours, rows = parts[done]
+            cost[np.array(hours)[:, None], rows] = costs
             done += 1
             if search.remaining_s == 0 and len(sets) > 1:
                 break

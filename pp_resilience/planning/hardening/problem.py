@@ -63,7 +63,10 @@ def read_problem(net: Any, settings: dict[str, Any]) -> Problem:
     return Problem(
         grid=grid,
         fleet=read_fleet(
-            net, grid, np.where(abs(storm) > abs(demand), storm, demand), commitment=settings["commitment"]
+            net,
+            grid,
+            np.where(abs(storm) > abs(demand), storm, demand),
+            commitment=bool(settings["commitment"]),
         ),
         threat=threat,
         demand_mw=demand,

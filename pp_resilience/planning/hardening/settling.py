@@ -90,7 +90,7 @@ class Settler:
         judge, threat = self._judge, self._threat
         schedule, hardened = proposal.schedule, proposal.hardened
         believed, most = proposal.worst_cost + self.tolerance, threat.max_outages
-        lines = np.count_nonzero(threat.can_fail(hardened).any(axis=0))
+        lines = int(threat.at_risk(hardened).sum())
         # On a large table, smaller sets get their cuts before larger ones are priced.
         small = [
             size for size in range(1, most + 1) if count_sets(lines, size) * threat.hours <= _SMALL_TABLE

@@ -34,6 +34,9 @@ class Threat:
     def can_fail(self, hardened: np.ndarray) -> np.ndarray:
         return np.where(hardened, self.fails_hardened, self.fails_as_is)
 
+    def at_risk(self, hardened: np.ndarray) -> np.ndarray:
+        return self.can_fail(hardened).max(axis=0)
+
     def latest_failure(self, hardened: np.ndarray) -> np.ndarray:
         """Hours by lines: the last hour so far in which the line can fail and still be out now, or -1."""
         hour = np.arange(self.hours)[:, None]

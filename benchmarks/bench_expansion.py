@@ -1,5 +1,6 @@
 """Expansion planning: against plain Benders, on the paper's 30-bus study, and on the Texas grids with Harvey."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -79,24 +80,26 @@ def growth_with_periods(quick: bool = False) -> list[dict[str, Any]]:
     return rows
 
 
-def _with_harvey(name: str, min_probability: float, options: dict[str, Any]) -> list[dict[str, Any]]:
+def _with_harvey(name: str, min_probability: float, time_limit_s: float) -> list[dict[str, Any]]:
     net = texas(name)
     exposure = ppr.expose(net, harvey())
     candidates = ppr.double_corridors(
         net, exposure, cost_per_km=_YEARLY_COST_PER_KM, min_probability=min_probability
     )
-    plan, seconds = timed(ppr.plan_expansion, net, candidates, exposure, gap=0.01, **options)
+    least = math.ceil(0.85 * exposure.expected_failures)  # the least that the usual band allows
+    options = {"max_outages": least, "max_periods": 4, "gap": 0.01, "time_limit_s": time_limit_s}
+    plan, seconds = timed(ppr.plan_expansion, net, candidates, exposure, **options)
     case = f"{name}, {len(candidates)} candidates, N-{plan.max_outages}, {len(plan.periods)} periods"
     return [_row(case, plan, seconds)]
 
 
 def texas123(quick: bool = False) -> list[dict[str, Any]]:
     """Every corridor with any risk is a candidate."""
-    return _with_harvey("texas123", 0.0, {"max_periods": 4, "time_limit_s": 10 if quick else 180})
+    return _with_harvey("texas123", 0.0, 10 if quick else 90)
 
 
 def texas2000(quick: bool = False) -> list[dict[str, Any]]:
-    return _with_harvey("texas2000", 0.01, {"max_periods": 4, "time_limit_s": 15 if quick else 240})
+    return _with_harvey("texas2000", 0.01, 15 if quick else 120)
 
 
 BENCHMARKS = {

@@ -100,7 +100,10 @@ def growth(quick: bool = False) -> list[dict[str, Any]]:
             net, scenarios=scenarios, hours=hours, wind_m_per_s=made_up_wind_m_per_s(5 * 8760)
         )
         rows.append(
-            _row(f"RTS-79, {hours} h, {scenarios} scenarios", *timed(ppr.plan_maintenance, net, **study))
+            _row(
+                f"RTS-79, {hours} h, {scenarios} scenarios",
+                *timed(ppr.plan_maintenance, net, **study, time_limit_s=120),
+            )
         )
     return rows
 

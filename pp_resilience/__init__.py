@@ -6,7 +6,7 @@ from typing import Any
 # Names load on first use, so that the command line starts without pandapower, numba or a solver.
 _HOMES = {
     "errors": ("ResilienceError", "InputError", "InfeasibleError", "SolverError", "ResilienceWarning"),
-    "inputs": ("read_net",),
+    "inputs": ("read_net", "read_table", "time_column"),
     "grid.geodata": ("place", "attach_geodata"),
     "hazard": (
         *("read_track", "read_tracks", "read_ensemble", "read_catalogue", "batts_track", "batts_ensemble"),

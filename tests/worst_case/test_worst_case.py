@@ -8,7 +8,7 @@ import pytest
 from pp_resilience.errors import InputError
 from pp_resilience.grid import read_grid
 from pp_resilience.operation.network import add_operating_cost, add_operation
-from pp_resilience.operation.worst_case import Recourse, find_worst_case
+from pp_resilience.operation.worst_case import Recourse, find, find_worst_case
 from pp_resilience.solver import Model
 from tests.grid.nets import net_with_everything, random_net
 from tests.grid.reference import least_cost
@@ -93,6 +93,29 @@ def test_no_ceiling_lies_below_its_value_and_the_methods_agree(make):
             [ceilings] = screened.memory().ceilings.values()
             assert (ceilings >= values - 1e-5).all()
             assert len(screened.memory().dispatches) < len(values)
+
+
+@pytest.mark.parametrize("x_ohm", [1e-6, 1e-7])
+def test_rounding_at_a_very_short_line_hides_no_island(x_ohm):
+    net = random_net(1)
+    net.line.max_i_ka *= 20
+    town, yard = pp.create_buses(net, 2, 230.0)
+    feeder = pp.create_line_from_parameters(net, net.bus.index[1], town, 1, 0, 70.3, 0, 5)
+    pp.create_load(net, town, 150.0)
+    without_yard = least_cost(net, [feeder], voll=VOLL)
+    pp.create_line_from_parameters(net, town, yard, 1, 0, x_ohm, 0, 5)
+    recourse, _ = recourse_for(read_grid(net))
+    # The feeder takes the whole budget, so that only one set cuts off the town.
+    found = find_worst_case(recourse, range(12), 2, cost=[1] * 10 + [2, 1])
+    assert found.worst.branches == (10,) and found.upper_bound == pytest.approx(without_yard)
+
+
+def test_sets_too_large_for_the_screen_go_to_the_mip(monkeypatch):
+    grid, reference = small_system(0)
+    monkeypatch.setattr(find, "_MOST_CELLS", 100)
+    found = find_worst_case(recourse_for(grid)[0], range(10), 2)
+    assert found.dual_limit is not None
+    assert found.worst.value == pytest.approx(max(reference(s, 1.0) for s in sets_within([1] * 10, 2)))
 
 
 def loop_flow_trap():

@@ -15,6 +15,7 @@ from .recourse import OutOfTime, Recourse
 
 WORST_CASE_METHODS = ("auto", "enumeration", "dual")
 _MOST_SETS = 3_000_000  # what fits in memory with ease
+_MOST_CELLS = 30_000_000  # the screen keeps a square matrix for each set, as wide as the largest set
 
 
 def find_worst_case(
@@ -38,9 +39,9 @@ def find_worst_case(
     """Maximise the least value of `recourses`, less `price`, over sets of `branches` within the budget.
 
     `cost` and `price` are one number, or one for each of `branches`. "auto" enumerates up to `max_sets` sets,
-    and solves the dualised MIP beyond. The sets in `start` are tried first, if the budget allows. Scores up
-    to `ignore_below` are not told apart, and one above `stop_above` ends the search. Of the `keep` attacks
-    returned, the MIP vouches for the rank of the first only.
+    or fewer large ones, and solves the dualised MIP beyond. The sets in `start` are tried first, if the budget
+    allows. Scores up to `ignore_below` are not told apart, and one above `stop_above` ends the search. Of the
+    `keep` attacks returned, the MIP vouches for the rank of the first only.
     """
     at = np.asarray(branches, dtype=int)
     hunt = Hunt(
@@ -62,7 +63,7 @@ def find_worst_case(
 
     limit = {"auto": max_sets, "enumeration": _MOST_SETS, "dual": 1}[method]
     sets = affordable_sets(tuple(at.tolist()), tuple(hunt.cost.tolist()), hunt.budget, limit)
-    if sets is not None:
+    if sets is not None and (method != "auto" or sets.size * sets.shape[1] <= _MOST_CELLS):
         bound, dual_limit = search_sets(hunt, sets), None
         complete = bound <= max(with_tolerance(hunt.best, gap), ignore_below)
     elif method == "enumeration":

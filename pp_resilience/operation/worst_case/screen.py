@@ -15,6 +15,7 @@ from .recourse import Recourse
 
 _TOLERANCE_MW = 1e-7
 _SINGULAR = 1e-9
+_ABOVE_ROUNDING = 1e3
 _WATCHED_BRANCHES = 8
 _CHUNK_CELLS = 500_000
 
@@ -35,7 +36,9 @@ class Screen:
         self._gain[np.arange(used.size), used] -= 1.0
         self._own = self._gain[self._places[:, :, None], sets[:, None, :]]
         self._own = np.where((sets < 0)[:, :, None], -np.eye(sets.shape[1]), self._own)
-        self._inverse = _pseudo_inverse(-self._own)
+        # Rounding leaks power where reactances are very unequal. A leak must not pass for a path to an island.
+        leak = np.abs(response @ grid.incidence - transfers)[(used >= 0) & ~out[used]].sum(axis=1)
+        self._inverse = _pseudo_inverse(-self._own, max(_SINGULAR, _ABOVE_ROUNDING * leak.max(initial=0.0)))
 
     @staticmethod
     def of(recourse: Recourse, sets: np.ndarray) -> Screen | None:
@@ -102,12 +105,12 @@ class Screen:
             yield np.maximum((np.abs(after) - rating).max(axis=(1, 2)), stranded)
 
 
-def _pseudo_inverse(matrices: np.ndarray) -> np.ndarray:
+def _pseudo_inverse(matrices: np.ndarray, negligible: float) -> np.ndarray:
     """A matrix is singular where its outages cut off an island."""
     inverse = np.empty_like(matrices)
-    regular = np.abs(np.linalg.det(matrices)) > _SINGULAR
+    regular = np.abs(np.linalg.det(matrices)) > negligible
     inverse[regular] = np.linalg.inv(matrices[regular])
     left, values, right = np.linalg.svd(matrices[~regular])
-    scale = (values > _SINGULAR) / np.maximum(values, _SINGULAR)
+    scale = (values > negligible) / np.maximum(values, negligible)
     inverse[~regular] = (right.transpose(0, 2, 1) * scale[:, None, :]) @ left.transpose(0, 2, 1)
     return inverse

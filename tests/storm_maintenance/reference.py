@@ -58,7 +58,7 @@ def period_cost(net, dead_by_hour, scales, voll, moved_by_hour=None):
 
 
 def optimum(net, jobs, load_scale, storm_load_scale, attack_budget, crews, voll, storm_voll, **options):
-    """Jobs may have `after` (a position) and `cost_per_hour`. At most one bus may split."""
+    """Jobs may have a window, `after` (a position) and `cost_per_hour`. At most one bus may split."""
     buses, hours = options.get("splittable_buses", ()), len(load_scale)
     lines = options.get("attackable_lines", net.line.index)
     sound, weak = options.get("attack_cost", {}), options.get("defective_attack_cost", {})
@@ -84,11 +84,12 @@ def optimum(net, jobs, load_scale, storm_load_scale, attack_budget, crews, voll,
         return min(period_cost(net, dead, load_scale, voll, moved) for moved in product(*choices))
 
     totals = []
-    for starts in product(*([None, *range(hours + 1 - job["hours"])] for job in jobs)):
+    windows = (range(job.get("earliest", 0), job.get("latest", hours - 1) + 2 - job["hours"]) for job in jobs)
+    for starts in product(*([None, *window] for window in windows)):
         done = [(job, start) for job, start in zip(jobs, starts, strict=True) if start is not None]
         busy = [[job["line"] for job, start in done if 0 <= h - start < job["hours"]] for h in range(hours)]
         firsts = [(starts[job["after"]], start) for job, start in done if "after" in job]
-        if max(map(len, busy)) <= crews and all(
+        if (np.array([*map(len, busy)]) <= crews).all() and all(
             first is not None and first <= start for first, start in firsts
         ):
             work = sum(job.get("cost_per_hour", 0) * job["hours"] for job, _ in done)

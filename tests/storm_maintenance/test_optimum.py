@@ -1,11 +1,13 @@
 """Both methods against an enumeration that shares no code with them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
 import pytest
 
 from pp_resilience import plan_storm_maintenance
+from pp_resilience.planning.storm_maintenance import pricing
 from tests.grid.nets import random_net
 from tests.storm_maintenance.reference import optimum
 
@@ -42,6 +44,10 @@ def instance(kind, seed):
             "attack_cost": {a: 3.0, net.line.index[0]: 1.25},
             "defective_attack_cost": {a: 0.5, b: 0.75},
         }
+    if "windows" in kind:
+        arguments["jobs"][0] |= {"earliest": 1}
+        arguments["jobs"][1] |= {"latest": 2}
+        arguments |= {"crews": [1, 2, 1, 0], "voll": 10_000.0, "storm_voll": 10_000.0}
     return net, arguments
 
 
@@ -51,7 +57,7 @@ def expected(kind, seed):
     return optimum(net, **arguments)
 
 
-CASES = [("plain", 2), ("ramps", 0), ("splits", 0), ("options", 0), ("ramps and splits", 0)]
+CASES = [("plain", 2), ("ramps", 0), ("splits", 0), ("options", 0), ("ramps and splits", 0), ("windows", 1)]
 
 
 @pytest.mark.parametrize("method", ["pricing", "ccg"])
@@ -65,3 +71,28 @@ def test_the_optimum_is_that_of_enumeration(kind, seed, method):
     assert plan.costs.sum() == pytest.approx(plan.objective)
     assert (plan.bounds.lower_bound <= plan.objective + 1e-4).all()
     assert any("dual value" in note for note in plan.notes) == (method == "ccg")
+
+
+def test_an_executor_prices_the_hours():
+    class Counting(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, *call):
+            self.tasks += 1
+            return super().submit(*call)
+
+    net, arguments = instance("splits", 0)
+    with Counting(2) as executor:
+        plan = plan_storm_maintenance(net, **arguments, gap=1e-7, executor=executor)
+    assert executor.tasks > 0 and plan.status == "optimal"
+    assert plan.objective == pytest.approx(expected("splits", 0))
+
+
+@pytest.mark.parametrize("kind", ["ramps", "options"])
+def test_with_too_many_sets_of_jobs_the_published_master_takes_over(kind, monkeypatch):
+    monkeypatch.setattr(pricing, "_MAX_PAIRS", 0)
+    monkeypatch.setattr(pricing, "StormMaster", None)
+    net, arguments = instance(kind, 0)
+    plan = plan_storm_maintenance(net, **arguments, gap=1e-7)
+    assert plan.status == "optimal" and plan.objective == pytest.approx(expected(kind, 0))
+    assert not any("dual value" in note for note in plan.notes)

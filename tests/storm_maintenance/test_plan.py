@@ -11,6 +11,7 @@ import pp_resilience as ppr
 from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments, storm_maintenance_net
 from pp_resilience.grid import read_grid
 from pp_resilience.grid.arguments import demand_mw, shed_price
+from pp_resilience.operation.substations import read_substations
 from pp_resilience.planning.schedule import read_jobs
 from pp_resilience.planning.search import Search
 from pp_resilience.planning.storm_maintenance import pricing, runs, storm
@@ -109,6 +110,24 @@ def test_without_time_for_long_blocks_the_ramps_are_still_kept(ramped, monkeypat
     )
 
 
+def test_a_hasty_dispatch_stops_a_pump_before_its_line_goes_out(monkeypatch):
+    net = pp.create_empty_network()
+    plant, lake = pp.create_buses(net, 2, 230.0)
+    pp.create_line_from_parameters(net, plant, lake, 1, 0, 10, 0, 1)
+    for bus, least, most, price in [(plant, 0, 300, 10), (lake, -100, 0, 30)]:
+        gen = pp.create_gen(net, bus, 0, min_p_mw=least, max_p_mw=most, controllable=True, slack=bus == plant)
+        pp.create_poly_cost(net, gen, "gen", price)
+    pp.create_load(net, plant, 50.0)
+    net.gen["ramp_mw_per_min"] = [np.nan, 0.5]
+    grid = read_grid(net)
+    period = Period(grid, demand_mw(grid, [0.5, 1, 1]), shed_price(grid, 200.0))
+    monkeypatch.setattr(runs, "_SMALL_BLOCK", 0)
+    runner = runs.Runner(period, read_substations(net, grid, (), 0), "intact")
+    run = runner.run(np.array([[False], [False], [True]]), seconds=0)
+    assert run.generated_mw.ravel() == pytest.approx([-60, -30, 0])
+    assert run.costs.sum() == pytest.approx(10 * 125 - (30 - 10) * 90)
+
+
 def test_a_bound_that_rests_on_too_low_a_dual_limit_is_withdrawn(ramped, monkeypatch):
     def underrate_once(recourses, _, budget, **options):
         monkeypatch.undo()
@@ -171,6 +190,19 @@ def test_a_job_that_cannot_fit_is_named_and_its_line_stays_defective():
     with pytest.warns(ppr.ResilienceWarning, match=r"job \d \(line \d+, 9 h\) does not fit in hours 0 to 3"):
         plan = ppr.plan_storm_maintenance(net, **arguments)
     assert plan.maintained_lines == [] and plan.objective == pytest.approx(optimum(net, **arguments))
+
+
+def test_a_job_that_cannot_follow_another_is_named():
+    net, arguments = instance("plain", 0)
+    a, b, c = net.line.index[:3]
+    arguments["jobs"] = [
+        {"name": "poles", "line": a, "hours": 3},
+        {"name": "wires", "line": b, "hours": 2, "after_finish": "poles"},
+        {"name": "paint", "line": c, "hours": 1, "after_finish": "poles"},
+    ]
+    with pytest.warns(ppr.ResilienceWarning, match="job wires .* cannot follow job poles"):
+        plan = ppr.plan_storm_maintenance(net, **arguments | {"attack_budget": 0})
+    assert sum("stays defective" in note for note in plan.notes) == 1 and not plan.schedule.done["wires"]
 
 
 def test_without_jobs_or_budget_it_is_a_dispatch():

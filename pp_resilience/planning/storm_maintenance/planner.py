@@ -13,8 +13,8 @@ from ...grid import Grid, read_grid
 from ...grid.arguments import DEFAULT_VOLL, choice, demand_mw, shed_price, whole_number
 from ...grid.read import PLANNING_COST_SEGMENTS
 from ...operation.substations import read_substations
-from ...solver import check_solver
-from ..schedule import Jobs, read_jobs
+from ...solver import Model, check_solver, solve
+from ..schedule import Jobs, add_schedule, read_jobs
 from ..search import DEFAULT_GAP, Search
 from .generation import generate_columns_and_constraints
 from .period import Period
@@ -88,7 +88,7 @@ def plan_storm_maintenance(
     threat = read_threat(
         net, grid, work, attack_budget, attackable_lines, threshold, (attack_cost, defective_attack_cost)
     )
-    notes = _jobs_that_never_fit(work) + _units_that_never_move(before)
+    notes = _jobs_that_never_fit(work, solver) + _units_that_never_move(before)
     for note in notes:
         warnings.warn(note, ResilienceWarning, stacklevel=2)
     problem = Problem(
@@ -130,7 +130,7 @@ def _read_period(grid: Grid, scale: Any, hours: int | None, voll: Any, prefix: s
     return Period(grid, demand, shed_price(grid, voll, what=f"{prefix}voll"))
 
 
-def _jobs_that_never_fit(jobs: Jobs) -> tuple[str, ...]:
+def _jobs_that_never_fit(jobs: Jobs, solver: str) -> tuple[str, ...]:
     """Such a job is no error: it still says that its line is defective."""
     if not jobs.crews.any():  # the way to ask what the storm costs without maintenance
         return ()
@@ -138,13 +138,24 @@ def _jobs_that_never_fit(jobs: Jobs) -> tuple[str, ...]:
     notes = []
     for job, may_start in enumerate(jobs.may_start):
         starts = np.flatnonzero(may_start)
+        firsts = " and ".join(jobs.name(order.first) for order in jobs.orders if order.job == job)
         if not (idle[starts + jobs.duration_h[job]] == idle[starts]).any():
             rule = "has no stretch with a crew" if starts.size else "does not fit"
-            notes.append(
-                f"The line stays defective: {jobs.name(job)} {rule} in hours {jobs.earliest[job]} to "
-                f"{jobs.latest[job]}. Check earliest, latest, crews and the length of load_scale."
-            )
+        elif firsts and not _can_be_done(jobs, job, solver):
+            rule = f"cannot follow {firsts}"
+        else:
+            continue
+        notes.append(
+            f"The line stays defective: {jobs.name(job)} {rule} in hours {jobs.earliest[job]} to "
+            f"{jobs.latest[job]}. Check earliest, latest, crews and the length of load_scale."
+        )
     return tuple(notes)
+
+
+def _can_be_done(jobs: Jobs, job: int, solver: str) -> bool:
+    model = Model("one job and those it follows")
+    add_schedule(model, jobs, optional=np.arange(len(jobs)) != job)
+    return solve(model, solver=solver).found
 
 
 def _units_that_never_move(period: Period) -> tuple[str, ...]:

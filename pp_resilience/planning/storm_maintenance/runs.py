@@ -5,6 +5,7 @@ Hours are dispatched one by one. Only those between which a ramp is then broken 
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import binary_dilation
 
+from ...errors import InfeasibleError
 from ...grid import Grid
 from ...operation.dispatch import check_dispatched
 from ...operation.network import Operation, add_operation
@@ -104,7 +106,10 @@ class Runner:
             try:
                 run = _joined([self._block(tuple(settings[a:b])) for a, b in pairwise(ends)])
             except TimeoutError:
-                return self._step_by_step(settings)
+                with suppress(InfeasibleError):
+                    return self._step_by_step(settings)
+                # Without foresight, a unit that absorbs power may be cut off before it can stop.
+                return self.run(out, layouts)
             steep = self.period.too_steep(run.generated_mw) & ~tied
             if not steep.any():
                 return run

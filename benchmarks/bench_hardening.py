@@ -78,10 +78,15 @@ def paper_systems(quick: bool = False) -> list[dict[str, Any]]:
     ]
 
 
+def _worst_hours(failures: pd.DataFrame, hours: int) -> pd.DataFrame:
+    end = int(np.nanargmax(failures.sum(axis=1).rolling(hours).sum())) + 1
+    return failures.iloc[end - hours : end]
+
+
 def _with_harvey(name: str, quick: bool, gap: float, time_limit_s: float) -> list[dict[str, Any]]:
     net = texas(name)
     failures = ppr.expose(net, harvey()).failure_probability
-    failures = failures.iloc[_QUICK_HOURS] if quick else failures
+    failures = _worst_hours(failures, 3) if quick else failures
     plan, seconds = timed(ppr.plan_hardening, net, failures, gap=gap, time_limit_s=time_limit_s)
     return [_row(f"{name}, Harvey, to {gap:.1%}", plan, seconds)]
 
@@ -95,14 +100,14 @@ def texas2000(quick: bool = False) -> list[dict[str, Any]]:
 
 
 def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
-    """The first hours of Harvey on texas2000, with a daily swing in the load so that no two hours are alike."""
+    """The worst hours of Harvey on texas2000, with a daily swing in the load so that no two hours are alike."""
     net = texas("texas2000")
-    failures = ppr.expose(net, harvey()).failure_probability.iloc[2:]
+    failures = ppr.expose(net, harvey(), hours=60).failure_probability
     rows = []
     for hours in (1, 10) if quick else (6, 60):
         load_scale = 0.9 + 0.1 * np.sin(np.arange(hours) * 2 * np.pi / 24.5)
         plan, seconds = timed(
-            ppr.plan_hardening, net, failures.iloc[:hours], load_scale, gap=0.01, time_limit_s=300
+            ppr.plan_hardening, net, _worst_hours(failures, hours), load_scale, gap=0.01, time_limit_s=300
         )
         rows.append(_row(f"texas2000, {hours} h, to 1%", plan, seconds))
     return rows

@@ -45,16 +45,6 @@ class Proposal:
     point: np.ndarray
 
 
-class _PerturbedLP(WarmLP):
-    """Most of the master's columns cost nothing, and on such ties the dual simplex stalls."""
-
-    def _load(self) -> None:
-        super()._load()
-        self._solver.SetSolverSpecificParametersAsString(
-            "use_dual_simplex: true use_preprocessing: false perturb_costs_in_dual_simplex: true"
-        )
-
-
 class Master:
     """The intact grid's line limits are added as they are violated. Loads are shed only with `shedding`."""
 
@@ -97,7 +87,7 @@ class Master:
         self.rounding_cuts: list[Constraints] = []
         self._spare: list[int] = []
         self._reserve_columns()
-        self._lp = _PerturbedLP(model)
+        self._lp = WarmLP(model)
 
     def _reserve_columns(self) -> None:
         """Columns are made in bulk, because the warm LP keeps its basis when only rows are added."""

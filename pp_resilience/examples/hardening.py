@@ -4,6 +4,8 @@ The paper's storm and reserve prices are not published, so those here are our ow
 `python -m pp_resilience.examples.hardening` prints the tables that compare our results with the paper's.
 """
 
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -121,25 +123,30 @@ def _row(net: Any, plan: HardeningPlan) -> dict[str, Any]:
     }
 
 
-def compare_with_paper() -> pd.DataFrame:
-    """The cases of the paper's Tables III, VI and VII, and its sweep of the number of outages."""
+def compare_with_paper(only: Sequence[str] = ()) -> pd.DataFrame:
+    """The cases of the paper's Tables III, VI and VII, and its sweep of the number of outages, or some by name."""
     net, two_areas = coastal_rts79(), two_area_rts96()
     exposure, repaired = typhoon_exposure(net), {"repair_hours": REPAIR_HOURS}
+    rough = repaired | {"gap": 0.01}
     cases: dict[str, tuple[Any, Any, dict[str, Any]]] = {
         "with repair": (net, exposure, repaired),
         "without repair": (net, exposure, {}),
-        "no hardening": (net, exposure, repaired | {"hardening": False}),
-        "no commitment": (net, exposure, repaired | {"commitment": False}),
-        "neither": (net, exposure, repaired | {"hardening": False, "commitment": False}),
-        "two areas": (two_areas, first_area_failures(two_areas), repaired),
-        **{f"without repair, K = {most}": (net, exposure, {"max_outages": most}) for most in (1, 3)},
+        "no hardening": (net, exposure, rough | {"hardening": False}),
+        "no commitment": (net, exposure, rough | {"commitment": False}),
+        "neither": (net, exposure, rough | {"hardening": False, "commitment": False}),
+        "two areas": (two_areas, first_area_failures(two_areas), rough),
+        **{
+            f"without repair, K = {most}": (net, exposure, {"max_outages": most, "gap": 0.01})
+            for most in (1, 3)
+        },
     }
     rows = {
         name: _row(grid, plan_hardening(grid, storm, **(paper_settings() | changes), time_limit_s=300))
         for name, (grid, storm, changes) in cases.items()
+        if not only or name in only
     }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 if __name__ == "__main__":
-    print(compare_with_paper().to_string())
+    print(compare_with_paper(sys.argv[1:]).to_string())

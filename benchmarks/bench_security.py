@@ -1,6 +1,10 @@
 """The security region against one LP over all scenarios, and at the size of real grids."""
 
+import multiprocessing
+import resource
+import time
 from itertools import islice
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
@@ -10,12 +14,13 @@ from benchmarks.common import harvey, texas, timed
 from pp_resilience.examples.security import ieee118, ieee118_failure_probability
 from pp_resilience.grid import read_grid
 from pp_resilience.operation.network import add_operating_cost, add_operation
-from pp_resilience.solver import Model, Solution, solve
+from pp_resilience.solver import Model, solve
 
 _BASELINE_PATIENCE = 12
+_BASELINE_LIMIT_S = 60
+_BASELINE_BYTES = 6 * 2**30
 _RAMP_PERCENT_PER_MIN = 0.5  # for texas2000, which has no ramps: 30% of a unit's size an hour
-_REAL_SIZE_LIMIT_S = 840
-_BACKBONE_LIMIT_S = 60
+_PLAN_LIMIT_S = 50
 
 
 def _distinct_scenarios(net: Any, count: int) -> list[list[list[int]]]:
@@ -31,8 +36,8 @@ def _cheapest(net: Any, scenarios: list) -> Any:
     return ppr.security_region(net, scenarios).recommend(gap=1e-6)
 
 
-def _one_lp(net: Any, scenarios: list, time_limit_s: float | None) -> Solution:
-    """The cheapest secure dispatch, with a copy of the network for each scenario and hour."""
+def _one_lp(net: Any, scenarios: list) -> float:
+    """The cost of the cheapest secure dispatch, with a copy of the network for each scenario and hour."""
     grid, model = read_grid(net), Model("all scenarios")
     units, ramp = grid.units, 60 * grid.units.ramp_mw_per_min
     out = np.array([[grid.branch_mask(lines, "scenarios") for lines in history] for history in scenarios])
@@ -44,29 +49,55 @@ def _one_lp(net: Any, scenarios: list, time_limit_s: float | None) -> Solution:
     model.add("first ramp", (later.output[:, 0] - first.output).between(-ramp, ramp))
     model.add("ramp", (later.output[:, 1:] - later.output[:, :-1]).between(-ramp, ramp))
     model.minimize(add_operating_cost(model, first, np.zeros(len(grid.loads))))
-    return solve(model, time_limit_s=time_limit_s)
+    return solve(model).require_optimal().objective
+
+
+def _answer_by_one_lp(net: Any, scenarios: list, pipe: Connection) -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (_BASELINE_BYTES, _BASELINE_BYTES))
+    pipe.send("ready")
+    pipe.send(_one_lp(net, scenarios))
+
+
+def _baseline(net: Any, scenarios: list, limit_s: float) -> tuple[float | None, float, str]:
+    """The cost, the seconds and how it ended. Its own process lets time and memory be capped at any stage."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_answer_by_one_lp, args=(net, scenarios, theirs))
+    process.start()
+    theirs.close()
+    ours.recv()
+    started = time.perf_counter()
+    try:
+        cost, end = (ours.recv(), "solved") if ours.poll(limit_s) else (None, "time limit")
+    except EOFError:
+        cost, end = None, f"failed within {_BASELINE_BYTES / 2**30:g} GiB"
+    finally:
+        seconds = time.perf_counter() - started
+        process.kill()
+        process.join()
+    return cost, seconds, end
 
 
 def against_one_lp(quick: bool = False) -> list[dict]:
     """The small case lets the baseline finish, so that the answers can be compared."""
     net, rows = ieee118(), []
     _cheapest(net, _distinct_scenarios(net, 3))  # loads the compiled kernels
-    for count, is_limited in ((5, False),) if quick else ((40, False), (1400, True)):
+    for count, must_finish in ((5, True),) if quick else ((40, True), (1400, False)):
         scenarios = _distinct_scenarios(net, count)
         plan, seconds = timed(_cheapest, net, scenarios)
-        baseline, baseline_seconds = timed(
-            _one_lp, net, scenarios, _BASELINE_PATIENCE * seconds if is_limited else None
-        )
-        stopped = baseline.status == "time_limit"
-        if not plan.secure or not (stopped or np.isclose(plan.objective, baseline.objective, rtol=1e-5)):
-            raise RuntimeError(f"{plan.verdict()} One LP gives {baseline.objective} ({baseline.status}).")
+        limit_s = _BASELINE_LIMIT_S if must_finish else min(_BASELINE_PATIENCE * seconds, _BASELINE_LIMIT_S)
+        cost, baseline_seconds, end = _baseline(net, scenarios, limit_s)
+        agrees = not must_finish if cost is None else np.isclose(plan.objective, cost, rtol=1e-5)
+        if not (plan.secure and agrees):
+            raise RuntimeError(f"{plan.verdict()} One LP gives {cost} ({end}).")
         rows.append(
             {
                 "case": f"118 buses, {count} distinct scenarios, cheapest secure dispatch",
                 "seconds": seconds,
                 "baseline_seconds": baseline_seconds,
                 "ratio": baseline_seconds / seconds,
-                "ratio_is_lower_bound": stopped,
+                "ratio_is_lower_bound": cost is None,
+                "baseline_end": end,
             }
         )
     return rows
@@ -94,7 +125,7 @@ def growth(quick: bool = False) -> list[dict]:
     _cheapest(net, _distinct_scenarios(net, 3))
     counts = (3, 30) if quick else (140, 1400)
     return [
-        _planned("118 buses", net, _distinct_scenarios(net, count), "per_scenario", _REAL_SIZE_LIMIT_S)
+        _planned("118 buses", net, _distinct_scenarios(net, count), "per_scenario", _PLAN_LIMIT_S)
         for count in counts
     ]
 
@@ -103,7 +134,7 @@ def recourses(quick: bool = False) -> list[dict]:
     """Harvey on the Texas backbone, with its own ramps."""
     net = texas("texas123")
     exposure, samples = ppr.expose(net, harvey()), 5 if quick else 200
-    limit_s = 3 if quick else _BACKBONE_LIMIT_S
+    limit_s = 3 if quick else _PLAN_LIMIT_S
     kinds = ("per_scenario", "tree", "shared")
     return [_planned("texas123, Harvey", net, exposure, kind, limit_s, samples=samples) for kind in kinds]
 
@@ -113,7 +144,7 @@ def real_size(quick: bool = False) -> list[dict]:
     exposure = ppr.expose(net, harvey())
     case = f"texas2000, Harvey, ramps of {_RAMP_PERCENT_PER_MIN}% a minute"
     options = {"samples": 2 if quick else 100, "ramp_percent_per_min": _RAMP_PERCENT_PER_MIN}
-    return [_planned(case, net, exposure, "per_scenario", _REAL_SIZE_LIMIT_S, **options)]
+    return [_planned(case, net, exposure, "per_scenario", _PLAN_LIMIT_S, **options)]
 
 
 BENCHMARKS = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from pp_resilience import security_region
+from pp_resilience import ResilienceWarning, security_region
 from pp_resilience.planning.security import hours
 from tests.grid.nets import net_with_everything
 from tests.security.reference import Reference, random_study
@@ -43,6 +43,19 @@ def test_shedding_cost_and_the_order_of_recourses(seed):
         assert low - 1e-3 <= plan.energy_cost <= high + 1e-3
         figures.append(shed)
     assert (np.array(figures[:-1]) <= np.array(figures[1:]) + 1e-6).all()
+
+
+@pytest.mark.parametrize(("seed", "recourse"), [(0, "per_scenario"), (2, "tree"), (8, "tree"), (2, "shared")])
+def test_units_that_never_move_beside_units_that_move_freely(seed, recourse):
+    net, scenarios, scale = random_study(seed, scenarios=8, hours=4)
+    net.gen["ramp_mw_per_min"], scale[2] = [0, np.nan, 0, 100], scale[1]
+    with pytest.warns(ResilienceWarning, match="ramp is 0 for 2 of the units"):
+        region = security_region(net, scenarios, recourse, load_scale=scale)
+    reference = Reference(net, scenarios, recourse, scale)
+    (_, least), plan = assert_agrees(region, reference, net.gen.p_mw)
+    assert plan.energy_cost == pytest.approx(
+        reference.least(reference.grid.units.price[:, 0], least + 1e-7), abs=0.02
+    )
 
 
 @pytest.mark.parametrize("seed", [1, 3])

@@ -23,6 +23,7 @@ def test_both_columns_of_table_3():
 @pytest.mark.parametrize(
     ("hour", "line_out", "dispatch", "shed_mw"), [(1, 1, (60.5, 71, 67), 1.5), (2, 2, (75.5, 56, 68.5), 0)]
 )
+@pytest.mark.filterwarnings("ignore:The ramp is 0")
 def test_a_check_reports_the_flows_of_table_3(hour, line_out, dispatch, shed_mw):
     net = paper.seven_bus(ramp_mw=0)
     net.load.loc[net.load.bus == 4, "p_mw"] -= shed_mw

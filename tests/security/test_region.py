@@ -101,6 +101,29 @@ def test_a_ramp_can_be_given_for_units_without_one():
     assert table.iloc[0, :2].tolist() == pytest.approx([20, 46])
 
 
+def test_a_fast_unit_far_outside_its_limits_needs_an_hour_to_come_down():
+    check = ppr.security_region(two_feeders(ramp_mw=100), [[[2], [2]]]).check({1: 170})
+    assert check.worst_surplus_mwh == pytest.approx(170 - 100 - 40)
+
+
+def test_surplus_is_reported_when_another_scenario_sheds_more():
+    net = two_feeders(ramp_mw=20, min_mw=15)
+    net.line.loc[[0, 1], "max_i_ka"] *= 2
+    net.gen["p_mw"], net.gen["ramp_mw_per_min"] = [70.0, 30.0], [20 / 60, 1.0]
+    pp.create_load(net, 3, 20.0)
+    net.load.at[0, "p_mw"] -= 20
+    region = ppr.security_region(net, [[[2, 3], []], [[4], [4]]])
+    with pytest.warns(ppr.ResilienceWarning, match="15.00 MWh of generation"):
+        assert region.worst_shed_mwh() == pytest.approx(60)
+
+
+def test_only_units_in_an_island_that_loses_are_said_to_bind():
+    net = two_feeders(ramp_mw=100)
+    pp.create_sgen(net, 2, 0.0, min_p_mw=0.0, max_p_mw=0.0, controllable=True)
+    check = ppr.security_region(net, [[[4]]]).check()
+    assert check.worst_shed_mwh == pytest.approx(10) and "sgen" not in check.binding.element.values
+
+
 def test_a_plan_is_saved_applied_and_made_again(tmp_path):
     net = seven_bus(15, "B")
     before = pp.to_json(net)
@@ -166,7 +189,8 @@ def region():
 def test_harvey_on_the_texas_backbone(shared):
     net = ppr.read_net(shared / "data/grids/texas123.json")
     exposure = ppr.expose(net, ppr.read_track(shared / "data/storms/harvey2017-bdeck_stormevents.dat"))
-    region = ppr.security_region(net, exposure, samples=2)
+    with pytest.warns(ppr.ResilienceWarning, match="ramp is 0 for 154"):
+        region = ppr.security_region(net, exposure, samples=20)
     plan = region.recommend()
     assert plan.status == "optimal" and plan.states.lines_out.any().any()
     assert region.check(plan).worst_shed_mwh == pytest.approx(plan.worst_shed_mwh, rel=1e-3, abs=1e-3)

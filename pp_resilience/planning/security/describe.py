@@ -120,8 +120,9 @@ def _binding(study: Study, scenario: int, path: list[Hour]) -> pd.DataFrame:
     units, branches, links, rows = study.grid.units, study.grid.branches, study.grid.links, []
     for hour, (state, now) in enumerate(zip([0, *study.state_of[scenario]], path, strict=True)):
         step = now.output_mw - path[max(hour - 1, 0)].output_mw
-        # A unit that merely rests at a limit, in an hour that loses nothing, holds nothing back.
-        pressed = (np.abs(step) > SECURE_MWH) | (now.loss > 0)
+        # A unit that merely rests at a limit, in an island that loses nothing, holds nothing back.
+        losing = _losses_by_island(study, state, now).sum(axis=0) > SECURE_MWH
+        pressed = (np.abs(step) > SECURE_MWH) | losing[study.network(state).island[units.node]]
         for elements, name, limit, slack, counts in (
             (
                 branches,
@@ -141,6 +142,14 @@ def _binding(study: Study, scenario: int, path: list[Hour]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_BINDING_COLUMNS)
 
 
+def _losses_by_island(study: Study, state: int, now: Hour) -> np.ndarray:
+    """Shedding, then surplus."""
+    grid, island, count = study.grid, study.network(state).island, study.network(state).island_count
+    shed = np.bincount(island[grid.loads.node], now.shed_mw.clip(0), count)
+    surplus = np.bincount(island[grid.units.node], np.abs(now.output_mw - now.delivered_mw), count)
+    return np.array([shed, surplus])
+
+
 def _islands(study: Study, names: pd.Index, paths: list[list[Hour]], order: list[int]) -> pd.DataFrame:
     grid = study.grid
     rows: dict[tuple, list[Any]] = {}
@@ -149,8 +158,7 @@ def _islands(study: Study, names: pd.Index, paths: list[list[Hour]], order: list
             if now.loss == 0:
                 continue
             island, count = study.network(state).island, study.network(state).island_count
-            shed = np.bincount(island[grid.loads.node], now.shed_mw.clip(0), count)
-            surplus = np.bincount(island[grid.units.node], np.abs(now.output_mw - now.delivered_mw), count)
+            shed, surplus = _losses_by_island(study, state, now)
             main = np.argmax(np.bincount(island))
             for part in np.flatnonzero((shed + surplus > SECURE_MWH) & (np.arange(count) != main)):
                 buses = grid.bus_node.index[island[grid.bus_node.to_numpy()] == part].tolist()

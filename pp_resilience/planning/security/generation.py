@@ -90,7 +90,7 @@ class Generation:
             search.end_iteration()
             if search.proven or not faults:
                 return
-            if not (master.study.by_state and master.cut(policy, faults, self._operator)):
+            if not (master.takes_tangents and master.cut(policy, faults, self._operator)):
                 master.hold(faults[: _FIRST_VISITS + len(master.visits) // 2])
 
 

@@ -3,7 +3,7 @@
 Every other visit counts as its state's floor, so the master is a relaxation of the LP over all scenarios.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -98,6 +98,8 @@ class Master:
         # Each objective has its own solver, so that each stays warm.
         self._bounding, self._tidying = WarmLP(model), WarmLP(model)
         self._stalled = False
+        # Tangents pay where many visits depend on the same few outputs.
+        self.takes_tangents = study.by_state or study.recourse == "shared"
 
     def hold(self, visits: list[int]) -> None:
         for visit in sorted(visits):
@@ -254,4 +256,6 @@ class Master:
         allowed = most_loss - solution[self._penalty] if np.isfinite(most_loss) else solution[self._worst]
         hours = {visit: block.hour(solution) for visit, block in self.visits.items()}
         self._proposed = {visit: solution[parts] for visit, parts in self._excess.items()}
-        return Proposal(start, hours, solution[self._margin], float(allowed))
+        chosen = {node: solution[output] for node, output in self._outputs.items() if node != ROOT}
+        outputs = {node: replace(start, output_mw=output_mw) for node, output_mw in chosen.items()}
+        return Proposal(start, hours, solution[self._margin], float(allowed), outputs)

@@ -19,6 +19,7 @@ class Proposal:
     hours: dict[int, Hour] = field(default_factory=dict)
     margin_mw: np.ndarray | float = 0.0  # the part of each unit's first ramp that must stay unused
     allowed_shed_mwh: float = 0.0  # in any one scenario
+    outputs: dict[int, Hour] = field(default_factory=dict)  # by node, also where none of its visits is held
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def complete(
 ) -> Policy:
     """Give each visit that the proposal lacks the least loss it can have, given the hour before it."""
     tree, hours, torn = study.tree, [], []
-    planned = {int(tree.visit_node[visit]): hour for visit, hour in proposal.hours.items()}
+    planned = proposal.outputs | {int(tree.visit_node[visit]): hour for visit, hour in proposal.hours.items()}
     ahead = _within_reach_of(study, planned)
     chosen: dict[int, Hour] = {ROOT: proposal.start}
     first_ramp, parents = np.maximum(study.ramp_mw - proposal.margin_mw, 0), tree.node_parent.tolist()

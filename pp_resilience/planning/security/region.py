@@ -120,6 +120,7 @@ def _ramps(grid: Grid, percent_per_min: float | None) -> tuple[np.ndarray, list[
             f"The ramp is 0 for {stuck.size} of the units, first {units.name(stuck[0])}, so each holds its output of "
             "hour 0 throughout. If 0 stands for unknown, set ramp_mw_per_min to NaN."
         )
+        warnings.warn(notes[-1], ResilienceWarning, stacklevel=3)
     if np.isinf(ramp).all():
         notes.append(
             "No unit has a ramp limit, so the dispatch at hour 0 does not affect later hours. "

@@ -54,12 +54,8 @@ def validate_ac(
     limits. `power_flow(net, **power_flow_options)` must fill the result tables, as `pandapower.runpp` does.
     """
     tolerance_mw = np.inf if flow_tolerance_mw is None else number(flow_tolerance_mw, "flow_tolerance_mw")
-    if plan is not None and any(value is not None for value in (output_mw, lines_out, load_scale)):
-        raise InputError(
-            "A plan brings its own outputs, outages and demand. Leave out output_mw, lines_out and load_scale."
-        )
-    check_net(net)
-    broken = _broken_rules(net, plan)
+    check_arguments(net, plan, (output_mw, lines_out, load_scale))
+    broken = pd.DataFrame(columns=["rule", "where", "finding"]) if plan is None else check_rules(net, plan)
     planned = copy.deepcopy(net) if plan is None else plan.planned_net(net)
     study = Study(planned, power_flow, power_flow_options, voltage_range_pu)
     states = (
@@ -90,15 +86,19 @@ def validate_ac(
     )
 
 
-def check_plan(net: Any, plan: Plan, study: Study, *, progress: bool, executor: Executor | None) -> AcCheck:
-    """`validate_ac` with a study of the planned net that is already at hand."""
-    return _check(
-        net, study, plan.states.unpack(study.grid), check_rules(net, plan), np.inf, progress, executor
-    )
+def check_arguments(net: Any, plan: Plan | None, own_dispatch: tuple) -> None:
+    check_net(net)
+    if plan is not None and any(value is not None for value in own_dispatch):
+        raise InputError(
+            "A plan brings its own outputs, outages and demand. Leave out output_mw, lines_out and load_scale."
+        )
 
 
-def _broken_rules(net: Any, plan: Plan | None) -> pd.DataFrame:
-    return pd.DataFrame(columns=["rule", "where", "finding"]) if plan is None else check_rules(net, plan)
+def check_plan(
+    net: Any, plan: Plan, broken: pd.DataFrame, study: Study, *, progress: bool, executor: Executor | None
+) -> AcCheck:
+    """`validate_ac` with the broken rules and a study of the planned net already at hand."""
+    return _check(net, study, plan.states.unpack(study.grid), broken, np.inf, progress, executor)
 
 
 def _in_a_storm(plan: Plan | None, base: list[State]) -> list[State]:

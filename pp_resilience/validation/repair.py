@@ -1,5 +1,6 @@
 """Change a plan until it holds in AC."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -17,10 +18,11 @@ from ..operation.states import INTACT, State, States
 from ..planning.hardening import HardeningPlan
 from ..planning.security import SecureDispatch
 from .cases import line_labels
-from .check import check_plan
+from .check import check_arguments, check_plan
 from .coupling import Coupling, couple
 from .measure import Violation
 from .mend import Means, mend, units_to_start
+from .own_plan import own_plan
 from .recommit import recommitted, start_costs
 from .replan import PLANNERS, plan_again
 from .restate import restate
@@ -35,8 +37,11 @@ Known = dict[bool, dict]  # the repairs found so far, with and without curtailme
 
 def repair_ac(
     net: Any,
-    plan: Plan,
+    plan: Plan | None = None,
     *,
+    output_mw: Any = None,
+    lines_out: Iterable[Any] | None = None,
+    load_scale: Any = None,
     replan: bool = True,
     switchable_lines: Iterable[Any] = (),
     voltage_range_pu: tuple[float, float] = DEFAULT_VOLTAGE_RANGE_PU,
@@ -52,13 +57,17 @@ def repair_ac(
     or more load has to be shed, `replan` runs the planner once more with the losses
     and tighter ratings, and the better repair is kept. The other arguments are those of `validate_ac`.
     """
+    check_arguments(net, plan, (output_mw, lines_out, load_scale))
+    checks = power_flow, power_flow_options, voltage_range_pu
+    if plan is None:
+        plan = own_plan(net, Study(copy.deepcopy(net), *checks), output_mw, lines_out, load_scale)
     audit = audit_plan(net, plan)
-    study = Study(audit.net, power_flow, power_flow_options, voltage_range_pu)
+    study = Study(audit.net, *checks)
     switchable = line_labels(study, switchable_lines, "switchable_lines")
-    before = check_plan(net, plan, study, progress=progress, executor=executor)
+    before = check_plan(net, plan, broken_rules(audit), study, progress=progress, executor=executor)
     workshop = _Workshop(switchable, _preexisting(before), progress, executor)
     best, replanned, notes = workshop.best_attempt(audit, study), False, []
-    if replan and type(plan) in PLANNERS and (best.wanting or best.broken_rules):
+    if replan and type(plan) in PLANNERS and (best.wanting or len(best.broken_rules)):
         try:
             again = plan_again(net, study.grid, plan, before, best.plan, progress=progress, executor=executor)
         except (InfeasibleError, SolverError) as error:
@@ -70,7 +79,7 @@ def repair_ac(
                 best = second
             else:
                 notes.append("Planning again gave no better repair.")
-    after = check_plan(net, best.plan, best.study, progress=progress, executor=executor)
+    after = check_plan(net, best.plan, best.broken_rules, best.study, progress=progress, executor=executor)
     return AcRepair(
         provenance=after.provenance,
         notes=(*after.notes, *notes),
@@ -89,14 +98,14 @@ class _Attempt:
     plan: Plan
     study: Study
     changes: pd.DataFrame
-    broken_rules: int
+    broken_rules: pd.DataFrame
     failures: int
     wanting: list[State]  # the states that fail or shed more, as they were before their repair
 
     @property
     def rank(self) -> tuple[float, ...]:
         shed_mwh = round(self.plan.worst_shed_mwh, 3) if isinstance(self.plan, SecureDispatch) else 0.0
-        return self.broken_rules, self.failures / len(self.changes), shed_mwh, self.plan.objective
+        return len(self.broken_rules), self.failures / len(self.changes), shed_mwh, self.plan.objective
 
 
 @dataclass(frozen=True)
@@ -147,7 +156,7 @@ class _Workshop:
         changes = _changes(planned, plan.states, study.whole.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
         wanting = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0)).tolist()]
-        return _Attempt(plan, study, changes, len(broken_rules(audit.of(plan))), failed.sum(), wanting)
+        return _Attempt(plan, study, changes, broken_rules(audit.of(plan)), failed.sum(), wanting)
 
     def _mend_all(
         self, study: Study, coupling: Coupling, means: Means, known: Known

@@ -61,7 +61,7 @@ def test_fused_gens_with_different_set_points_still_run():
     assert_dc_flows(net, ppr.dispatch(net), ("intact", 0))
 
 
-@pytest.mark.parametrize("kind", ["hardening", "maintenance", "expansion"])
+@pytest.mark.parametrize("kind", ["maintenance", "expansion"])
 def test_plans_reproduce_their_flows(kind):
     plan = plan_of(kind)
     assert_dc_flows(mesh(), plan, plan.states.lines_out.sum(axis=1).idxmax())

@@ -31,6 +31,18 @@ def test_a_set_point_comes_before_shedding_and_the_losses_are_priced():
     assert (repair.plan.status, repair.plan.gap) == ("repaired", np.inf)
 
 
+def test_a_dispatch_of_the_users_own_is_repaired():
+    net = feeder(km=10.0, max_i_ka=0.3, circuits=2)
+    pp.create_poly_cost(
+        net, pp.create_gen(net, 3, 0.0, min_p_mw=0.0, max_p_mw=60.0, controllable=True), "gen", 50.0
+    )
+    repair = repair_ac(net, output_mw=pd.DataFrame({("gen", 1): [5.0, 40.0]}), lines_out=[0])
+    assert repair.before.states.ok.tolist() == [False, True]
+    assert repair.ok, repair
+    assert repair.changes.raised_mw.iloc[0] > 15 > 1 > repair.changes.raised_mw.iloc[1]
+    assert_holds(repair.plan.apply(net, 0))
+
+
 def test_it_sheds_little_more_than_it_must():
     net = feeder(km=200.0)
     repair, applied = repaired(net)

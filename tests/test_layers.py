@@ -6,7 +6,22 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "pp_resilience"
-LAYERS = "errors result parallel inputs solver grid hazard operation planning validation report storage examples cli".split()
+LAYERS = [
+    "errors",
+    "result",
+    "parallel",
+    "inputs",
+    "solver",
+    "grid",
+    "hazard",
+    "operation",
+    "planning",
+    "validation",
+    "report",
+    "storage",
+    "examples",
+    "cli",
+]
 CONSTRAINT_CODE = ("pp_resilience.operation.network", "pp_resilience.operation.big_m")
 
 

@@ -43,13 +43,13 @@ class Session:
         self, plan: Plan, storms: Any, options: dict[str, Any], exposure: Exposure
     ) -> Exposure:
         """The same storm and hours on the net with the plan's hardened or new lines."""
-        window = {} if len(set(exposure.member_starts)) > 1 else {"start": exposure.start}
+        window: dict[str, Any] = {} if len(set(exposure.member_starts)) > 1 else {"start": exposure.start}
         window["hours"] = len(exposure.failure_probability)
         return expose(plan.planned_net(self.net), storms, executor=self.executor, **(options | window))
 
-    def weigh(self, plan: Plan, *storm: Any, **options: Any) -> None:
+    def weigh(self, plan: Plan, storm: Any = None, **options: Any) -> None:
         try:
-            self.add("worth", worth(self.net, plan, *storm, **options, **self.running))
+            self.add("worth", worth(self.net, plan, storm, **options, **self.running))
         except InfeasibleError as error:
             print(f"Without the plan there is no way to operate the grid: {error}\n")
 

@@ -150,7 +150,7 @@ def _assessed(
     price = pd.Series(shed_price(grid, plan.settings["voll"]), grid.loads.bus.tolist())
     weight = pd.Series(np.maximum(grid.loads.mw, 0), price.index)
     bus_price = ((price * weight).groupby(level=0).sum() / weight.groupby(level=0).sum()).dropna()
-    options = {"seed": trial.seed, "executor": trial.executor, "progress": trial.progress}
+    options: dict[str, Any] = {"seed": trial.seed, "executor": trial.executor, "progress": trial.progress}
     for side, model, storm in zip(_SIDES, (net, plan.planned_net(net)), storms, strict=True):
         if isinstance(repair_hours, dict | pd.Series):  # new lines take the longest repair given
             repair_hours = pd.Series(repair_hours).reindex(

@@ -222,7 +222,9 @@ def test_a_scheduler_does_the_work(net, run, exposure):
 
 
 def test_help_imports_no_numerical_library():
-    code = "import sys, pp_resilience.cli as c\ntry: c.main(['harden', '--help'])\nfinally: print(*sys.modules)"
+    code = (
+        "import sys, pp_resilience.cli as c\ntry: c.main(['harden', '--help'])\nfinally: print(*sys.modules)"
+    )
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "Usage" in printed
     assert not {"numpy", "pandas", "pandapower", "numba", "ortools"} & set(printed.splitlines()[-1].split())

@@ -12,7 +12,7 @@ from pp_resilience.planning.maintenance import planner, prices, tree
 from pp_resilience.planning.search import Search
 from tests.grid.nets import net_with_everything
 from tests.maintenance.nets import random_study, wind_tables, windy_net
-from tests.maintenance.reference import optimum
+from tests.maintenance.reference import best_hour_cost, optimum
 
 PRICES = {"voll": 500, "curtailment_cost": 100, "gap": 1e-7}
 
@@ -242,6 +242,38 @@ def test_a_substation_drawn_as_two_coupled_buses_has_the_same_optimum(split):
     assert_optimal(coupled, plan.objective)
     for scenario, hour in coupled.splits[["scenario", "hour"]].to_numpy()[:3]:
         assert_flows_hold(net, coupled, scenario, hour)
+
+
+def test_an_opened_line_is_not_a_live_line_of_a_bar():
+    net, buses = windy_net(5)
+    lines = net.line.index[(net.line[["from_bus", "to_bus"]] == buses[1]).any(axis=1)].tolist()
+    rules = {"splittable_buses": buses[1:2], "switchable_lines": lines, "switching": "always"}
+    plan = ppr.plan_maintenance(net, [], [1.9], [{4: [200.0]}], **rules, **PRICES)
+    assert_optimal(plan, best_hour_cost(net, (), 1.9, [200.0], 500, 100, buses=buses[1:2], switchable=lines))
+
+
+@pytest.mark.parametrize("method", ["pricing", "extensive", "progressive_hedging"])
+def test_a_cost_curve_that_bends_below_zero(method):
+    net = pp.create_empty_network()
+    a, b = pp.create_buses(net, 2, 230.0)
+    pp.create_lines_from_parameters(net, [a, a], [b, b], 50.0, 0.1, 1.0, 0.0, 50 / (230 * 3**0.5))
+    ext_grid = pp.create_ext_grid(net, a, min_p_mw=-80.0, max_p_mw=80.0)
+    pp.create_pwl_cost(net, ext_grid, "ext_grid", [[-80, -30, 5.0], [-30, 80, 45.0]])
+    pp.create_sgen(net, b, 0.0)
+    pp.create_load(net, b, 10.0)
+    plan = ppr.plan_maintenance(
+        net, [{"line": 0, "hours": 1}], renewable_mw={0: [80.0, 70.0]}, **PRICES, method=method
+    )
+    # The first 30 MW sell at 45 and the rest at 5. One line carries 50 MW, so 10 are curtailed in hour 1.
+    assert_optimal(plan, -(30 * 45 + 40 * 5) - (30 * 45 + 20 * 5) + 10 * 100)
+
+
+def test_a_series_for_a_farm_out_of_service_is_noted():
+    net = copy.deepcopy(windy_net(2)[0])
+    net.sgen["in_service"] = False
+    plan = ppr.plan_maintenance(net, [], renewable_mw={4: [90.0]}, **PRICES)
+    assert_optimal(plan, best_hour_cost(net, (), 1.0, [0.0], 500, 100))
+    assert "sgens 4 are out of service" in " ".join(plan.notes)
 
 
 def test_without_jobs_it_is_a_dispatch():

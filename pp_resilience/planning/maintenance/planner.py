@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...errors import InfeasibleError, InputError
 from ...grid import read_grid
@@ -99,7 +100,7 @@ def plan_maintenance(
         **search.outcome(),
         **plan_fields(study, search.best),
         provenance=Provenance(net_fingerprint=grid.fingerprint),
-        notes=(*grid.notes, *study.stations.notes, *_notes(study)),
+        notes=(*grid.notes, *study.stations.notes, *_notes(study, scenarios)),
         settings=copy.deepcopy(settings),
     )
 
@@ -148,13 +149,16 @@ def _search_with_fewer_crews(prices: Prices, search: Search) -> None:
             search.offer(narrower.upper, narrower.best)
 
 
-def _notes(study: Study) -> list[str]:
+def _notes(study: Study, scenarios: list[pd.DataFrame]) -> list[str]:
     idle = [str(line) for line, branch in zip(study.jobs.line, study.jobs.branch, strict=True) if branch < 0]
     notes = (
         [f"Lines {', '.join(idle)} carry no power anyway, so their jobs only take a crew."] if idle else []
     )
-    if np.isfinite(study.stations.grid.units.ramp_mw_per_min).any():
+    units = study.stations.grid.units
+    if scenarios and (off := [str(sgen) for sgen in scenarios[0] if ("sgen", sgen) not in units.index]):
+        notes.append(f"The sgens {', '.join(off)} are out of service, so their renewable_mw is not used.")
+    if np.isfinite(units.ramp_mw_per_min).any():
         notes.append("Hours are independent: ramp limits are not applied.")
-    if study.stations.grid.units.no_load_cost.any():
+    if units.no_load_cost.any():
         notes.append("Every unit is on in every hour, so no-load costs are fixed and are left out.")
     return notes

@@ -50,9 +50,10 @@ class Relaxations:
         lower, upper = _case_bounds(cases, slice(None))
         self._varies = np.ptp(np.c_[lower, upper], axis=0) > 0
         self._bounds = np.ascontiguousarray(np.c_[lower, upper][:, self._varies])
-        # The cost of shedding and curtailing everything, from which the LPs count.
+        # What a case adds to the LPs' objective, which is written for no demand and the first case's offers.
+        offered_mw = cases.upper_mw[:, cases.renewable]
         self._offset = (
-            cases.demand_mw @ cases.shed_price + cases.upper_mw[:, cases.renewable] @ cases.curtailment_price
+            cases.demand_mw @ cases.shed_price + (offered_mw - offered_mw[0]) @ cases.curtailment_price
         )
         self._models: dict[bytes, _HourLP] = {}
 
@@ -64,14 +65,14 @@ class Relaxations:
         lp, loose = self._model(sketches, sketch), sketches.loose(sketch) | loose
         lp.set_up(sketches, sketch, loose, case)
         solution, impossible = lp.elastic(), np.zeros(len(self.cases), bool)
-        if solution.found and lp.dumps(solution) and self._cost(lp, solution, case) < cutoff:
+        if solution.found and lp.dumps(solution) and self._cost(solution, case) < cutoff:
             least = lp.least_dumping()
             impossible = self._spread(lp, least, least.objective, case) > _NEGLIGIBLE_MW
             solution = solution if impossible[case] else lp.strict()
         if solution.status == "infeasible":
             impossible[case] = True
             return Relaxed(np.where(impossible, np.inf, -np.inf))
-        cost = self._cost(lp, check_dispatched(solution, "an hour"), case)
+        cost = self._cost(check_dispatched(solution, "an hour"), case)
         bounds = self._spread(lp, solution, cost, case) + (self._offset - self._offset[case])
         bounds[impossible] = np.inf
         if bounds[case] >= cutoff or loose.any():
@@ -82,8 +83,8 @@ class Relaxations:
         )
         return Relaxed(bounds, operated, torn)
 
-    def _cost(self, lp: "_HourLP", solution: Solution, case: int) -> float:
-        return float(solution.objective - lp.cost.constant + self._offset[case])
+    def _cost(self, solution: Solution, case: int) -> float:
+        return float(solution.objective + self._offset[case])
 
     def _spread(self, lp: "_HourLP", solution: Solution, value: float, case: int) -> np.ndarray:
         reduced = solution.dual(lp.varying)

@@ -100,6 +100,8 @@ class Sketches:
         ends[~live] = 0
         for station in np.flatnonzero(sketch[self.split] == 1):
             rows = np.flatnonzero(live & (stations.ends.station == station))
+            if rows.size < 2 * stations.min_lines:  # opened lines can leave too few
+                return False
             if not stations.anchored[station]:
                 ends[rows[:1]] = 0  # its mirror image is the same layout
             for bar in (0, 1):

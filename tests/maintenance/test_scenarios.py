@@ -37,6 +37,14 @@ def test_equal_periods_merge():
     assert [table[7].tolist() for table in tables] == [[1, 2], [5, 5]] and weights.tolist() == [0.75, 0.25]
 
 
+def test_quarter_hours_are_not_taken_for_hours():
+    history = pd.DataFrame({7: np.arange(16.0)}, pd.date_range("2020-01-01", periods=16, freq="15min"))
+    with pytest.raises(ppr.InputError, match="00:15:00 apart"):
+        scenarios_from_history(history, 2, hours=2)
+    tables, _ = scenarios_from_history(history.resample("h").mean(), 2, hours=2)
+    assert [table[7].to_dict() for table in tables] == [{0: 1.5, 1: 5.5}, {0: 9.5, 1: 13.5}]
+
+
 def test_ten_weeks_stand_for_a_year_of_real_wind(shared):
     farms = pd.read_csv(shared / "data/series/texas123_wind_mw_2019.csv.gz", index_col="time")
     speeds = pd.read_csv(shared / "data/series/miami_tmy2_wind.csv")[["wind_speed_m_s"]]

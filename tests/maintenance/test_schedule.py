@@ -104,6 +104,16 @@ def test_jobs_come_from_a_file(tmp_path):
         assert [(order.job, order.first) for order in jobs.orders] == [(1, 0)]
 
 
+def test_a_column_that_looks_like_a_rule_is_not_ignored_in_silence():
+    with pytest.warns(ppr.ResilienceWarning, match=r"ignores the columns \['deadline', 'earliest_start'\]"):
+        read([{"hours": 1, "Deadline": 3, "vendor": "a", "Earliest start": 2}])
+
+
+def test_a_name_is_found_however_its_spaces_and_accents_are_stored():
+    jobs = read([{"hours": 1, "name": "Pylo\u0302ne\xa07"}, {"hours": 1, "after": "Pyl\xf4ne 7"}])
+    assert jobs.orders[0].first == 0
+
+
 def test_after_may_name_the_line_of_a_job():
     assert read([{"hours": 1}, {"hours": 1, "after": grid().lines[3]}]).orders[0].first == 0
 
@@ -117,6 +127,8 @@ def test_after_may_name_the_line_of_a_job():
         ([{"hours": 1, "after": 0}], 1, "column 'after'.*one other job"),
         ([{"hours": 1, "cost_per_hour": [1, 2]}], 1, "each of the 6 hours"),
         ([{"hours": 1}, {"hours": 1, "cost_per_hour": -2}], 1, "row 1, column 'cost_per_hour'"),
+        ([{"hours": 1, "cost_per_hour": [1, 2, np.nan, 4, 5, 6]}], 1, "row 0, column 'cost_per_hour'"),
+        ([{"hours": 1}, {"hours": 1, "cost_per_hour": "1;2;;4;5;6"}], 1, "row 1, column 'cost_per_hour'"),
         ([{"hours": 1, "name": "a"}] * 2, 1, "two jobs called a"),
         ([{"hours": 1}], [1, 1], "crews has 2 values"),
         ([{"hours": 1}], 1.5, "crews is 1.5"),

@@ -25,8 +25,8 @@ def wind_power_mw(
 ) -> Any:
     """The output of a turbine or farm at hub-height wind speeds, in the form that the speeds came in.
 
-    Between cut-in and rated speed it follows the parabola of Giorsetto and Utsurogi, which passes through 0,
-    the cube law halfway, and the rated power. From the cut-out speed on it is 0.
+    Between cut-in and rated speed it follows the parabola that passes through 0, the cube law halfway, and
+    the rated power. From the cut-out speed on it is 0.
     """
     low, full = number(cut_in_m_per_s, "cut_in_m_per_s"), number(rated_m_per_s, "rated_m_per_s")
     if not low < full < number(cut_out_m_per_s, "cut_out_m_per_s"):
@@ -51,17 +51,26 @@ def scenarios_from_history(
 ) -> tuple[list[pd.DataFrame], np.ndarray]:
     """Cut a table of hours by sgen into periods, and reduce them to `count` scenarios with their weights.
 
-    A period begins every `step_h` hours, by default where the last one ended.
+    A period begins every `step_h` hours, by default where the last one ended. Its hours count from 0.
     """
     if not isinstance(history_mw, pd.DataFrame):
         raise InputError("history_mw must be a table with a row for each hour and a column for each sgen.")
     cells(history_mw, "history_mw")
+    if isinstance(history_mw.index, pd.DatetimeIndex) and len(history_mw) > 1:
+        usual_step = history_mw.index.to_series().diff().median()
+        if usual_step != pd.Timedelta(hours=1):
+            raise InputError(
+                f"The rows of history_mw are {usual_step} apart. Give one for each hour, in order, "
+                'as history_mw.resample("h").mean() does.'
+            )
     hours = whole_number(hours, "hours", at_least=1)
     step = hours if step_h is None else whole_number(step_h, "step_h", at_least=1)
     if len(history_mw) < hours:
         raise InputError(f"history_mw has {len(history_mw)} rows, fewer than one period of {hours} hours.")
     firsts = range(0, len(history_mw) - hours + 1, step)
-    return reduce_scenarios([history_mw.iloc[first : first + hours] for first in firsts], count)
+    index = pd.RangeIndex(hours, name="hour")
+    periods = [history_mw.iloc[first : first + hours].set_axis(index) for first in firsts]
+    return reduce_scenarios(periods, count)
 
 
 def reduce_scenarios(

@@ -1,6 +1,7 @@
 """Read and check the table of jobs, and the crews."""
 
 import re
+import unicodedata
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,9 @@ from ...inputs import MAX_HOURS, locate, number_column, read_table, resolve_labe
 NOT_DONE = -1
 _ORDER_COLUMNS = ("after", "after_finish")
 _ALIASES = {"duration": "hours", "duration_h": "hours", "job": "name"}
+_RULE_WORDS = re.compile(
+    r"(^|_)(earliest|latest|start|end|finish|deadline|due|costs?|after|before|predecessors?|crews?)(_|$)"
+)
 
 
 @dataclass(frozen=True)
@@ -131,9 +135,18 @@ def read_jobs(net: Any, grid: Grid, jobs: Any, hours: int, crews: Any) -> Jobs:
 
 def _job_table(jobs: Any) -> pd.DataFrame:
     optional = ("name", "earliest", "latest", "cost_per_hour", *_ORDER_COLUMNS)
-    return read_table(
+    table = read_table(
         jobs, what="jobs", required=("line", "hours"), optional=optional, aliases=_ALIASES, allow_empty=True
     )
+    # A plan that ignores a column "deadline" would look as if it met it.
+    if unused := [name for name in table if name not in optional and _RULE_WORDS.search(str(name))]:
+        warnings.warn(
+            f"{locate(table)}: the plan ignores the columns {unused}. "
+            f"Rules are read only from {', '.join(optional[1:])}.",
+            ResilienceWarning,
+            stacklevel=2,
+        )
+    return table
 
 
 def _job_labels(table: pd.DataFrame) -> pd.Index:
@@ -150,7 +163,8 @@ def _is_list(cell: Any) -> bool:
 
 
 def _spelling(value: Any) -> str:
-    return re.sub(r"^(\d+)\.0$", r"\1", str(value).strip())
+    text = " ".join(unicodedata.normalize("NFKC", str(value)).split())
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def _named_jobs(table: pd.DataFrame, job: int, column: str, labels: pd.Index, lines: list[Any]) -> list[int]:
@@ -197,6 +211,8 @@ def _hourly_costs(table: pd.DataFrame, hours: int) -> np.ndarray:
             )
     flat = pd.DataFrame({"cost_per_hour": sum(cells, [])}, table.index.repeat(counts), dtype=object)
     flat.attrs = table.attrs
+    # An empty cell is no cost. A gap among hourly costs is a mistake, and would draw the job to that hour.
+    number_column(flat[np.repeat(counts, counts) > 1], "cost_per_hour", minimum=0)
     values = number_column(flat, "cost_per_hour", default=0.0, minimum=0).to_numpy(float)
     return np.array([np.broadcast_to(part, hours) for part in np.split(values, np.cumsum(counts)[:-1])])
 

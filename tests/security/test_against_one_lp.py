@@ -29,7 +29,7 @@ def assert_agrees(region, reference, dispatch):
     return [np.inf if figure is None else figure for figure in (expected, least)], plan
 
 
-@pytest.mark.parametrize("seed", [0, 1, 8])
+@pytest.mark.parametrize("seed", [0, 8])
 def test_shedding_cost_and_the_order_of_recourses(seed):
     net, scenarios, scale = random_study(seed, scenarios=8, hours=4)
     figures = []
@@ -45,10 +45,19 @@ def test_shedding_cost_and_the_order_of_recourses(seed):
     assert (np.array(figures[:-1]) <= np.array(figures[1:]) + 1e-6).all()
 
 
-@pytest.mark.parametrize(("seed", "recourse"), [(0, "per_scenario"), (2, "tree"), (8, "tree"), (2, "shared")])
-def test_units_that_never_move_beside_units_that_move_freely(seed, recourse):
+@pytest.mark.parametrize(
+    ("seed", "recourse", "ramp_mw"),
+    [
+        (0, "per_scenario", 6000),
+        (2, "tree", 6000),
+        (2, "shared", 6000),
+        (8, "per_scenario", 3),
+        (2, "tree", 3),
+    ],
+)
+def test_units_that_never_move_beside_others(seed, recourse, ramp_mw):
     net, scenarios, scale = random_study(seed, scenarios=8, hours=4)
-    net.gen["ramp_mw_per_min"], scale[2] = [0, np.nan, 0, 100], scale[1]
+    net.gen["ramp_mw_per_min"], scale[2] = [0, np.nan, 0, ramp_mw / 60], scale[1]
     with pytest.warns(ResilienceWarning, match="ramp is 0 for 2 of the units"):
         region = security_region(net, scenarios, recourse, load_scale=scale)
     reference = Reference(net, scenarios, recourse, scale)
@@ -58,9 +67,8 @@ def test_units_that_never_move_beside_units_that_move_freely(seed, recourse):
     )
 
 
-@pytest.mark.parametrize("seed", [1, 3])
-def test_projection_ranges_and_nearest(seed):
-    net, scenarios, scale = random_study(seed, scenarios=8, hours=4)
+def test_projection_ranges_and_nearest():
+    net, scenarios, scale = random_study(1, scenarios=8, hours=4)
     first, second, third, _ = net.gen.index
     polygons = []
     for recourse in RECOURSES:

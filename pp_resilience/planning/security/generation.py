@@ -82,7 +82,8 @@ class Generation:
                 tidy=self._tidy,
                 checkpoint=lambda: check_clock(search),
             )
-            if master.study.recourse == "per_scenario" and not master.study.by_state:
+            is_cut = master.cut(policy, self._operator)
+            if not is_cut and master.study.recourse == "per_scenario" and not master.study.by_state:
                 policy = with_foresight(policy, self._operator, lambda: check_clock(search), tidy=self._tidy)
             faults = policy.faults()
             if policy.loss <= most_loss + SECURE_MWH / 2:
@@ -90,7 +91,7 @@ class Generation:
             search.end_iteration()
             if search.proven or not faults:
                 return
-            if not (master.takes_tangents and master.cut(policy, faults, self._operator)):
+            if not is_cut:
                 master.hold(faults[: _FIRST_VISITS + len(master.visits) // 2])
 
 

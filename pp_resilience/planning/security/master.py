@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...solver import Expression, Model, Solution, Variables, WarmLP, solve
+from ...solver import Constraints, Expression, Model, Solution, Variables, WarmLP, solve
 from ..search import Search
 from .block import Block, Hour
 from .hours import Floors, Operator
@@ -91,57 +91,85 @@ class Master:
         self._penalty = model.variables("surplus penalty")
         self.loss = self._worst + self._penalty
         self._cap = model.add("most loss", self.loss <= np.inf)
-        self._excess: dict[int, Variables] = {}  # shedding and surplus, beyond the floor
+        # A visit's loss is booked to an account: its own once it is held, and until then that of its state.
+        tree, is_shared = study.tree, study.recourse == "shared"
+        self._own_account = len(study.state_out) + np.arange(len(tree.visit_state))
+        self._account = (self._own_account if is_shared else tree.visit_state).copy()
+        self._is_given = (
+            study.ramp_mw == 0
+        ) | is_shared  # the outputs that all visits of an account have in common
+        self._excess: dict[int, Variables] = {}  # by account: shedding and surplus, beyond the floor
         self._proposed: dict[int, np.ndarray] = {}  # their values in the last proposal
+        self._slopes: set[tuple[int, bool, bytes]] = set()
+        self._scenario_rows: dict[int, list[Constraints]] = {}
         self._counted = np.zeros(len(study.state_of), bool)  # scenarios whose row holds all their visits
-        self._penalties = self._untidiness = Expression.of(0.0)
+        self._untidiness = Expression.of(0.0)
         # Each objective has its own solver, so that each stays warm.
         self._bounding, self._tidying = WarmLP(model), WarmLP(model)
         self._stalled = False
-        # Tangents pay where many visits depend on the same few outputs.
-        self.takes_tangents = study.by_state or study.recourse == "shared"
 
     def hold(self, visits: list[int]) -> None:
         for visit in sorted(visits):
             self._add_visit(visit)
+        # Their totals still count these visits at their states' accounts.
+        for scenario in np.flatnonzero(np.isin(self.study.tree.visit_of, visits).any(axis=1)).tolist():
+            for row in self._scenario_rows.pop(scenario, ()):
+                self.model.set_bounds(row, -np.inf, np.inf)
         self._count(visits)
 
-    def cut(self, policy: Policy, visits: list[int], operator: Operator) -> bool:
-        """Bound each visit's loss by a tangent, one row in place of its network. Tell whether any cuts the proposal off.
-
-        Surplus has a tangent of its own, or the master would book it as shedding in scenarios that are not the worst.
-        """
-        tree, floors, cut = self.study.tree, self.floors, []
-        is_given = (self.study.ramp_mw == 0) | (not self.study.by_state)
-        for visit in visits:
-            state, hour = int(tree.visit_state[visit]), policy.hours[visit]
-            floor = np.array([floors.shed_mwh[state], floors.surplus_mwh[state]])
-            for with_shedding in (False, True):
-                weights = np.array([with_shedding, SURPLUS_WEIGHT])
-                tangent = operator.tangent(state, hour, is_given, with_shedding=with_shedding)
-                noise = NOISE_MW * (1 if with_shedding and hour.surplus_mwh == 0 else SURPLUS_WEIGHT)
-                if tangent and tangent[0] > weights @ (floor + self._proposed.get(visit, 0)) + noise:
-                    output = self._output(ROOT if self.study.by_state else int(tree.visit_node[visit]))
-                    bound = tangent[0] + (output - hour.output_mw) @ tangent[1]
-                    scale = max(np.abs(tangent[1]).max(), 1.0)
-                    self.model.add(
-                        "tangent", ((self._excess_of(visit) + floor) @ weights - bound) / scale >= 0
-                    )
-                    cut.append(visit)
-                    break
-        self._count(cut)
+    def cut(self, policy: Policy, operator: Operator) -> bool:
+        """Bound the loss of faulty visits by tangents, a row in place of a network. Tell whether any is new."""
+        if not self._is_given.any():
+            return False
+        faults = {int(self._account[visit]): visit for visit in policy.faults()}
+        cut = [
+            account for account, visit in faults.items() if self._cut(visit, policy.hours[visit], operator)
+        ]
+        if cut:
+            self._count(np.flatnonzero(np.isin(self._account, cut)).tolist())
         return bool(cut)
 
-    def _excess_of(self, visit: int) -> Variables:
-        if visit not in self._excess:
-            excess = self._excess[visit] = self.model.variables("beyond the floor", 2)
-            self._penalties += excess[1] * (SURPLUS_WEIGHT * self.study.tree.visit_count[visit])
-            self._untidiness += _LOSS_TIE_WEIGHT * excess[0]
-        return self._excess[visit]
+    def _cut(self, visit: int, hour: Hour, operator: Operator) -> bool:
+        """Surplus has its own tangent, or it would be booked as shedding in scenarios that are not the worst."""
+        tree, account = self.study.tree, int(self._account[visit])
+        state = int(tree.visit_state[visit])
+        floor = np.array([self.floors.shed_mwh[state], self.floors.surplus_mwh[state]])
+        for with_shedding in (False, True):
+            weights = np.array([with_shedding, SURPLUS_WEIGHT])
+            tangent = operator.tangent(state, hour, self._is_given, with_shedding=with_shedding)
+            noise = NOISE_MW * (1 if with_shedding and hour.surplus_mwh == 0 else SURPLUS_WEIGHT)
+            if tangent and tangent[0] > weights @ (floor + self._proposed.get(account, 0)) + noise:
+                # A tangent that the solver meets only to its tolerance must not come back for ever.
+                if (key := (account, with_shedding, tangent[1].round(6).tobytes())) in self._slopes:
+                    continue
+                self._slopes.add(key)
+                output = self._output(
+                    int(tree.visit_node[visit]) if self.study.recourse == "shared" else ROOT
+                )
+                above = (self._excess_of(account) + floor) @ weights - tangent[0]
+                above -= (output - hour.output_mw) @ tangent[1]
+                self.model.add("tangent", above / max(np.abs(tangent[1]).max(), 1.0) >= 0)
+                return True
+        return False
+
+    def _excess_of(self, account: int) -> Variables:
+        if account not in self._excess:
+            self._excess[account] = self.model.variables("beyond the floor", 2)
+            self._untidiness += _LOSS_TIE_WEIGHT * self._excess[account][0]
+        return self._excess[account]
+
+    def _total(self, accounts: np.ndarray) -> Expression:
+        """The shedding and the surplus of these accounts, each as often as it is named."""
+        known, columns = list(self._excess), np.array([parts.index for parts in self._excess.values()], int)
+        times = np.bincount(accounts.ravel(), minlength=self._own_account[-1] + 1)[known]
+        return Variables(columns.reshape(-1, 2)[times > 0].T) @ times[times > 0]
 
     def _count(self, visits: list[int]) -> None:
-        self.model.add("all penalties", self._penalty >= self._penalties)
-        self._counted &= ~np.isin(self.study.tree.visit_of, visits).any(axis=1)
+        visit_of = self.study.tree.visit_of
+        self.model.add(
+            "all penalties", self._penalty >= SURPLUS_WEIGHT * self._total(self._account[visit_of])[1]
+        )
+        self._counted &= ~np.isin(visit_of, visits).any(axis=1)
 
     def _add_visit(self, visit: int) -> None:
         model, units, tree = self.model, self.study.grid.units, self.study.tree
@@ -154,7 +182,8 @@ class Master:
         surplus = output - delivered + lack.sum_by(absorbs, len(units))
         model.add("surplus", surplus >= 0)
         block = self.visits[visit] = Block(model, self.study, state, output, delivered)
-        excess = self._excess_of(visit)
+        self._account[visit] = self._own_account[visit]
+        excess = self._excess_of(int(self._account[visit]))
         model.add("shedding", excess[0] >= block.total_shed - self.floors.shed_mwh[state])
         model.add("surplus in all", excess[1] >= surplus.sum() + lack.sum() - self.floors.surplus_mwh[state])
         self._untidiness += block.total_spill
@@ -240,14 +269,16 @@ class Master:
         """Add the branch limits and the scenario totals that the solution breaks."""
         first = [self.start.block] if isinstance(self.start, FirstHour) else []
         added = [block.limit_broken(solution) for block in (*first, *self.visits.values())]
-        visit_of, excess = self.study.tree.visit_of, np.zeros(len(self.study.tree.visit_node))
+        accounts, excess = self._account[self.study.tree.visit_of], np.zeros(self._own_account[-1] + 1)
         excess[list(self._excess)] = [solution[parts][0] for parts in self._excess.values()]
-        over = (self._floor_mwh + excess[visit_of].sum(axis=1) - solution[self._worst]) * ~self._counted
+        over = (self._floor_mwh + excess[accounts].sum(axis=1) - solution[self._worst]) * ~self._counted
         ranked = np.argsort(-over, kind="stable")[: max(_SCENARIOS_AT_ONCE, len(self._excess))]
         broken = ranked[over[ranked] > NOISE_MW / 10]
-        for scenario in broken:
-            held = [self._excess[visit][0] for visit in visit_of[scenario] if visit in self._excess]
-            self.model.add("scenario", self._worst >= sum(held, Expression.of(self._floor_mwh[scenario])))
+        for scenario in broken.tolist():
+            shed = self._floor_mwh[scenario] + self._total(accounts[scenario])[0]
+            self._scenario_rows.setdefault(scenario, []).append(
+                self.model.add("scenario", self._worst >= shed)
+            )
         self._counted[broken] = True
         return any(added) or broken.size > 0
 
@@ -255,7 +286,7 @@ class Master:
         start = self.start if isinstance(self.start, Hour) else self.start.block.hour(solution)
         allowed = most_loss - solution[self._penalty] if np.isfinite(most_loss) else solution[self._worst]
         hours = {visit: block.hour(solution) for visit, block in self.visits.items()}
-        self._proposed = {visit: solution[parts] for visit, parts in self._excess.items()}
+        self._proposed = {account: solution[parts] for account, parts in self._excess.items()}
         chosen = {node: solution[output] for node, output in self._outputs.items() if node != ROOT}
         outputs = {node: replace(start, output_mw=output_mw) for node, output_mw in chosen.items()}
         return Proposal(start, hours, solution[self._margin], float(allowed), outputs)

@@ -126,7 +126,7 @@ def demand_mw(
             f"{what} covers {len(scale)} hours, but the study has {hours or 'at least 1'}. Make them equal."
         )
     check_limit("hours", len(scale), MAX_HOURS)
-    demand = np.tile(grid.loads.mw, (len(scale), 1))
+    demand = np.ones((len(scale), 1)) * grid.loads.mw
     demand[:, scaled] *= scale
     return demand
 

@@ -105,3 +105,9 @@ def test_a_quadratic_cost_without_limits_is_noted():
     net = two_markets()
     net.poly_cost["cp2_eur_per_mw2"] = 0.01
     assert any("beyond ±10 MW" in note for note in read_grid(net).notes)
+
+
+def test_a_net_without_loads_over_several_hours():
+    net = two_buses()
+    net.load = net.load.iloc[:0]
+    assert ppr.dispatch(net, load_scale=[1.0, 0.5]).cost == 0

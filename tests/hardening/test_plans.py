@@ -12,7 +12,7 @@ import pp_resilience as ppr
 from pp_resilience.examples import hardening as example
 from pp_resilience.planning.hardening import plan_hardening, pricing
 from pp_resilience.planning.search import Search
-from tests.grid.nets import net_with_everything
+from tests.grid.nets import net_with_everything, random_net
 from tests.hardening.cases import varied_study
 from tests.hardening.reference import cost_with
 
@@ -208,3 +208,41 @@ def test_an_overloaded_real_grid(shared):
     assert plan.status == "optimal"
     assert plan.states.total_shed_mw["intact", 0] >= ppr.dispatch(net).shed_mw - 1e-3 > 20
     assert plan.states.loading_percent.max(axis=None) <= 100.001
+
+
+@pytest.mark.parametrize("method", ["cuts", "blocks"])
+@pytest.mark.parametrize(("variant", "seed"), [("repair", 2), ("fails_when_hardened", 4), ("budget", 1)])
+def test_a_loose_gap_keeps_no_line_that_does_not_pay(variant, seed, method):
+    net, settings = varied_study(variant, seed)
+    plan = plan_hardening(net, **settings, gap=1.0, method=method)
+    assert cost_with(net, plan.hardened, settings, plan) == pytest.approx(plan.objective)
+    for line in plan.hardened:
+        assert cost_with(net, plan.hardened.drop(line), settings, plan) >= plan.objective - 1e-3
+
+
+def test_dear_fuel_does_not_hide_idle_lines(net):
+    net.line["max_i_ka"] *= 2
+    net.gen["reserve_cost"] = 0.0
+    plan = plan_hardening(net, FAILURES, hardening_cost={7: 1, 3: 2}, gap=0.01, method="blocks")
+    assert len(plan.hardened) == 1
+    assert "\n2 of 2 units run" in plan.summary()
+
+
+def test_rounding_is_not_reported_as_shedding(net):
+    net.gen["reserve_cost"], net.gen["max_p_mw"] = 0.0, [200, 30 - 5e-7]
+    plan = plan_hardening(net, FAILURES, hardening=False, max_outages=1, **PRICES)
+    assert plan.costs.shedding == plan.worst_shed_mwh == 0
+    assert plan.worst_history.empty
+    assert plan.costs.sum() == pytest.approx(plan.objective)
+
+
+@pytest.mark.parametrize("x_ohm", [1e-6, 1e-7])
+def test_rounding_at_a_very_short_line_hides_no_island(x_ohm):
+    net = random_net(1)
+    net.line.max_i_ka *= 1e4
+    town, yard = pp.create_buses(net, 2, 230.0)
+    feeder = pp.create_line_from_parameters(net, net.bus.index[1], town, 1, 0, 70.3, 0, 1e4)
+    pp.create_line_from_parameters(net, town, yard, 1, 0, x_ohm, 0, 1e4)
+    pp.create_load(net, town, 15.0)
+    plan = plan_hardening(net, pd.DataFrame({feeder: [0.1]}), hardening=False)
+    assert plan.worst_shed_mwh == pytest.approx(15, abs=1e-3)

@@ -148,7 +148,7 @@ class CutSearch:
     def _core(self, hardened: np.ndarray) -> np.ndarray:
         """The open lines whose hardening would save more than a little."""
         settler, threat, search = self._settler, self._threat, self._search
-        core = (threat.fails_hardened & ~threat.fails_as_is).any(axis=0)  # hardening these can do harm
+        core = threat.hardening_can_harm
         if (solution := settler.probe(hardened)).status != "optimal":
             return np.ones(len(threat), bool)
         relief = settler.relief(solution, hardened) * threat.hardenable

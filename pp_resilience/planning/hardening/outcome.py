@@ -15,20 +15,23 @@ from .pricing import MAX_PRICED
 from .problem import Problem
 from .recourse import Response
 from .schedule import Hour, Schedule
+from .threat import History
 
 _NEGLIGIBLE_MW = 1e-6
+_ROUNDING_MW = 1e-4
+_ROUNDING_SHARE = 5e-7  # of the objective, to which the costs must still add up
 
 
 def build_plan(judge: Judge, settings: dict[str, Any]) -> HardeningPlan:
     problem, outcome = judge.problem, judge.search.outcome()
     grid, threat, best = problem.grid, problem.threat, judge.search.best
-    schedule, out = best.schedule, np.zeros((problem.hours, len(grid.branches)), bool)
+    schedule = best.schedule
     _check_bounded(problem, schedule)
-    out[:, threat.branches] = threat.out(best.history)
     hours = [schedule.hour(problem, hour) for hour in range(problem.hours)]
-    responses = [
-        judge.recourse.respond(hour, np.flatnonzero(row)) for hour, row in zip(hours, out, strict=True)
-    ]
+    out, responses = _respond(judge, hours, best.history)
+    if best.history and not any(response.cost for response in responses):
+        best = best._replace(history=())
+        out, responses = _respond(judge, hours, best.history)
     worst_hours = _worst_hours(hours, responses, out)
     curtailment = worst_hours.curtailed_mw.sum() * problem.curtailment_cost
     costs = {
@@ -68,6 +71,24 @@ def build_plan(judge: Judge, settings: dict[str, Any]) -> HardeningPlan:
         worst_history=_history_table(problem, best),
         worst_hours=worst_hours,
     )
+
+
+def _respond(judge: Judge, hours: list[Hour], history: History) -> tuple[np.ndarray, list[Response]]:
+    """Hours by branches: is out. And each hour's response, without shedding or curtailment that is only rounding."""
+    threat = judge.problem.threat
+    out, responses = np.zeros((len(hours), len(judge.problem.grid.branches)), bool), []
+    out[:, threat.branches] = threat.out(history)
+    for hour, row in zip(hours, out, strict=True):
+        response = judge.recourse.respond(hour, np.flatnonzero(row))
+        output, served = (
+            np.maximum(response.output_mw, hour.lowest_mw),
+            np.maximum(response.served_mw, hour.demand_mw),
+        )
+        lost_mw = (output - response.output_mw).sum() + (served - response.served_mw).sum()
+        if lost_mw < _ROUNDING_MW and response.cost < _ROUNDING_SHARE * abs(judge.search.upper) / len(hours):
+            response = response._replace(cost=0.0, output_mw=output, served_mw=served)
+        responses.append(response)
+    return out, responses
 
 
 def _check_bounded(problem: Problem, schedule: Schedule) -> None:

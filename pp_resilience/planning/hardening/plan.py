@@ -93,11 +93,12 @@ class HardeningPlan(Plan):
         hardened, history = self.hardened.tolist(), self.worst_history
         shown = ", ".join(map(str, hardened[:_LINES_SHOWN])) + ", ..." * (len(hardened) > _LINES_SHOWN)
         running = self.commitment.sum(axis=1)
+        units = " to ".join(map(str, sorted({running.min(), running.max()})))
         rows = [
             f"Harden {len(hardened)} of the {len(self.lines)} lines that can fail"
             + (f": {shown}." if hardened else "."),
             self.verdict(),
-            f"{running.min()} to {running.max()} of {self.commitment.shape[1]} units run in the "
+            f"{units} of {self.commitment.shape[1]} units run in the "
             f"{len(running)} h, with at least {self.reserve_mw.sum(axis=1).min():,.0f} MW of spinning reserve.",
         ]
         if (self.worst_hours.shed_mw + self.worst_hours.curtailed_mw).sum() >= _NEGLIGIBLE_MWH:
@@ -108,6 +109,11 @@ class HardeningPlan(Plan):
             )
         elif "unproven" not in self.costs:
             rows.append("No history within the limits sheds load or curtails a unit.")
+        unproven = self.objective - self.lower_bound
+        if unproven > self.lines.hardening_cost[self.lines.hardened].min() > 0:
+            rows.append(
+                f"The gap, {unproven:,.0f}, is more than a line costs: with another schedule, fewer lines may do."
+            )
         parts = [f"{name.replace('_', ' ')} {cost:,.0f}" for name, cost in self.costs.items() if round(cost)]
         return "\n".join([*rows, f"Costs: {', '.join(parts) or 'none'}."])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...grid.arguments import DEFAULT_VOLL, choice
@@ -17,9 +18,11 @@ from .judge import Judge
 from .outcome import build_plan
 from .plan import HardeningPlan
 from .problem import read_problem
+from .pruning import drop_idle_lines
 from .rounding import first_proposal
 
 METHODS = ("cuts", "blocks")
+_SHARE_FOR_PRUNING = 0.05
 
 
 def plan_hardening(
@@ -106,10 +109,14 @@ def plan_hardening(
             # With every line hardened there is little to price, so this plan comes at once.
             hardened = problem.threat.within_budget(problem.threat.fails_as_is.sum(axis=0))
             judge.offer(first.schedule, hardened, judge.table(first.schedule, hardened, 0))
+            kept_back_s = _SHARE_FOR_PRUNING * search.remaining_s if search.remaining_s < np.inf else 0.0
+            search.time_limit_s -= kept_back_s
             if method == "cuts":
                 CutSearch(master, judge).run(first)
             else:
                 search_with_blocks(master, judge)
+            search.time_limit_s += kept_back_s
+            drop_idle_lines(judge)
     return build_plan(judge, settings)
 
 

@@ -18,7 +18,7 @@ MAX_PRICED = 20_000_000
 """The most hours times outage sets in one table."""
 
 _TOLERANCE_MW = 1e-7
-_SINGULAR = 1e-9
+_SINGULAR = 1e-4  # far above the rounding at very short lines, which must not pass for a path to an island
 _MARGINS = (0.15, 0.05, 0.01)
 _CELLS_AT_ONCE = 1_000_000
 _CELLS_PER_TASK = 5_000_000

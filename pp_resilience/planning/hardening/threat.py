@@ -31,6 +31,11 @@ class Threat:
     def hours(self) -> int:
         return len(self.fails_as_is)
 
+    @property
+    def hardening_can_harm(self) -> np.ndarray:
+        """Lines that can fail, once hardened, in an hour in which they cannot now."""
+        return (self.fails_hardened & ~self.fails_as_is).any(axis=0)
+
     def can_fail(self, hardened: np.ndarray) -> np.ndarray:
         return np.where(hardened, self.fails_hardened, self.fails_as_is)
 

@@ -26,16 +26,16 @@ class LeastShedding:
 
     def __init__(self, grid: Grid, demands_mw: np.ndarray):
         """`demands_mw` holds, by hour, the demands that will be asked about."""
-        self.grid, self._factors = grid, factorize(grid)
+        self.grid, self.factors = grid, factorize(grid)
         lower, self._upper = finite_limits_mw(grid, demands_mw)
-        self._lower, self._rating = np.minimum(lower, 0), grid.branches.rating_mw.copy()
-        self._moves = _moves(grid)
+        self._lower, self.rating_mw = np.minimum(lower, 0), grid.branches.rating_mw.copy()
+        self.moves = _moves(grid)
         self._shares = np.maximum(self._upper, 0)
         peak = demands_mw[demands_mw.sum(axis=1).argmax()]
         output, room, injection = self.starting_point(peak)
         intact = np.zeros(len(grid.branches), bool)
         proven, moved, _ = cheapest_moves(
-            self._factors, _START_LOADING * self._rating, intact, self._moves, room, injection
+            self.factors, _START_LOADING * self.rating_mw, intact, self.moves, room, injection
         )
         if proven:
             raised, lowered = moved[: 2 * len(output)].reshape(2, -1)
@@ -57,7 +57,7 @@ class LeastShedding:
         _, room, injection = start or self.starting_point(demand_mw)
         try:
             proven, moved, prices = cheapest_moves(
-                self._factors, self._rating, out, self._moves, room, injection
+                self.factors, self.rating_mw, out, self.moves, room, injection
             )
         except np.linalg.LinAlgError:  # negative reactances can make the update singular
             proven = False

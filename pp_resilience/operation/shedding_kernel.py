@@ -153,7 +153,7 @@ def _restore_feasibility(table: _Tableau, rows: int) -> bool:
 
 
 @kernel
-def _moved(moves: Moves, amount: np.ndarray, start: np.ndarray) -> np.ndarray:
+def injection_after_moves(moves: Moves, amount: np.ndarray, start: np.ndarray) -> np.ndarray:
     injection = np.empty(len(start))
     for node in range(len(start)):
         injection[node] = start[node]
@@ -233,7 +233,7 @@ def cheapest_moves(
     damaged, prices = damage(grid, out), zeros(len(start))
     table, rows = _start(damaged, moves, room, start, len(rating))
     while _restore_feasibility(table, rows):
-        injection = _moved(moves, table.value, start)
+        injection = injection_after_moves(moves, table.value, start)
         flow = flows(grid, damaged, injection)
         worst, branch = 10 * _TOLERANCE_MW, _NONE
         for other in range(len(flow)):

@@ -174,7 +174,7 @@ def test_an_answer_outside_the_room_of_a_move_is_not_proven():
     grid = read_grid(feeders())
     least = shedding.LeastShedding(grid, grid.loads.mw[None])
     _, room, injection = least.starting_point(grid.loads.mw)
-    state = (least._factors, least._rating, np.zeros(4, bool), least._moves)
+    state = (least.factors, least.rating_mw, np.zeros(4, bool), least.moves)
     assert shedding.cheapest_moves(*state, room, injection)[0]
     room[-1] = -1.0
     assert not shedding.cheapest_moves(*state, room, injection)[0]

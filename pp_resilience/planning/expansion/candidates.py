@@ -47,7 +47,9 @@ def read_candidates(net: Any, source: TableSource) -> pd.DataFrame:
                 [usual if pd.isna(v) else str(v) for v, usual in texts], table.index, object
             )
     if "max_loading_percent" in table or "max_loading_percent" in net.line:
-        lines["max_loading_percent"] = number_column(table, "max_loading_percent", default=100.0, minimum=0)
+        lines["max_loading_percent"] = number_column(
+            table, "max_loading_percent", default=100.0, minimum=0, allow_infinite=True
+        )
     lines["geo"] = _routes(net, table, lines)
     lines["cost"] = number_column(table, "cost", minimum=0)
     lines.attrs = {}
@@ -79,7 +81,14 @@ def _parameters(net: Any, table: pd.DataFrame) -> pd.DataFrame:
     library, names = net.std_types["line"], table.get("std_type", pd.Series(None, table.index, object))
     values = pd.DataFrame(index=table.index)
     for column in (*_REQUIRED, *_DEFAULTS):
-        given = number_column(table, column, default=np.nan, minimum=0, integer=column == "parallel")
+        given = number_column(
+            table,
+            column,
+            default=np.nan,
+            minimum=0,
+            integer=column == "parallel",
+            allow_infinite=column == "max_i_ka",
+        )
         typical = [library.get(name, {}).get(column, _DEFAULTS.get(column, np.nan)) for name in names]
         values[column] = given.fillna(pd.Series(typical, table.index, float))
         for row in table.index[values[column].isna()][:1]:
@@ -168,6 +177,7 @@ def double_corridors(
 
     `lines` are labels or names, by default all in service. Of an `Exposure`, they are those that fail with at
     least `min_probability`. The cost follows length, reactance, or both. Rows take the copied line's label.
+    Series capacitors, the lines of negative reactance, are not copied.
     """
     per_km, per_ohm = number(cost_per_km, "cost_per_km"), number(cost_per_ohm, "cost_per_ohm")
     if per_km == per_ohm == 0:
@@ -179,12 +189,13 @@ def double_corridors(
         labels = labels[labels.isin(risk.index[exposed])]
     elif lines is not None:
         labels = labels[labels.isin(resolve_labels(net, "line", lines, what="lines"))]
-    copied = net.line.loc[labels].sort_values("max_i_ka", ascending=False, kind="stable")
+    copied = net.line.loc[labels].assign(max_i_ka=lambda line: line.max_i_ka.astype(float).fillna(np.inf))
+    copied = copied[copied.x_ohm_per_km > 0].sort_values("max_i_ka", ascending=False, kind="stable")
     repeated = pd.DataFrame(np.sort(copied[["from_bus", "to_bus"]].to_numpy(), axis=1)).duplicated()
     copied = copied.loc[labels[labels.isin(copied.index[~repeated.to_numpy()])]]
     table = copied[[column for column in ("from_bus", "to_bus", *_OPTIONAL) if column in copied]]
     return table.assign(
         name=[f"second circuit of line {label}" for label in table.index],
         parallel=1,
-        cost=table.length_km * (per_km + per_ohm * table.x_ohm_per_km.abs()),
+        cost=table.length_km * (per_km + per_ohm * table.x_ohm_per_km),
     ).rename_axis("candidate")

@@ -44,6 +44,15 @@ class Catalogue:
         if cost < self.shedding[out] - TOLERANCE_MW:
             self.shedding[out], self.opened[out] = cost, opened
 
+    def distinct_threats(self, count: int) -> list[Outages]:
+        """The shortest set for each amount of shedding: those that shed most, and those that shed most a line."""
+        shortest: dict[float, Outages] = {}
+        for out in sorted(self.shedding, key=len):
+            shortest.setdefault(round(self.shedding[out], 4), out)
+        amounts = sorted((mw for mw in shortest if mw > 0), reverse=True)
+        densest = sorted(amounts, key=lambda mw: -mw / max(len(shortest[mw]), 1))
+        return [shortest[mw] for mw in dict.fromkeys(amounts[:count] + densest[:count])]
+
     def excess(self, sets: list[Outages], prices: Prices) -> np.ndarray:
         """How much more each set sheds than the prices allow."""
         return (
@@ -85,13 +94,13 @@ class Design:
         ]
         self.ceilings = np.array([study.blackout_mw(period.level) for period in self.periods])
         self.dual_limit = 0.0  # the least of the limits on prices that the ceilings assume, or 0 for none
-        self._catalogues: dict[int, Catalogue] = {}
+        self.catalogues: dict[int, Catalogue] = {}  # by demand
 
     def catalogue(self, period: int) -> Catalogue:
         level = self.periods[period].level
-        if level not in self._catalogues:
-            self._catalogues[level] = Catalogue(BuiltGrid(self.study, self.built, level))
-        return self._catalogues[level]
+        if level not in self.catalogues:
+            self.catalogues[level] = Catalogue(BuiltGrid(self.study, self.built, level))
+        return self.catalogues[level]
 
     def lines_at_risk(self, level: int) -> np.ndarray:
         """The branches that can fail in some period with this demand."""

@@ -12,7 +12,9 @@ from .study import TOLERANCE_MW, Outages, Study
 from .switching import settle_switching
 
 _ROUNDS = 15
+_THREATS = 10
 _LEAST_GAIN = 0.002
+_LATENESS = 2.0  # times its share of the time, after which a design is scouted no further
 _DESIGN_SHARE, _SWITCHING_SHARE = 1 / 10, 1 / 50  # of the time limit, for one design and one switching MIP
 
 
@@ -23,6 +25,7 @@ class Examiner:
         self._study, self._search, self._master = study, search, master
         self._cuts, self._scout = CutMaker(study), Scout(study)
         self.deadline_s = search.time_limit_s
+        self.suggested: list[list[Outages]] = [[] for _ in study.periods]  # sets to try first, once
         # The periods with most at stake come first, and get most of the time.
         stakes = np.array([period.weight * period.upper.sum() for period in study.periods])
         stakes += stakes.mean() / 10 or 1.0
@@ -47,18 +50,18 @@ class Examiner:
     ) -> None:
         """Without `scout`, only known sets are tried. If `exact`, those that count get their best switching."""
         time_s, previous = min(self.left_s, self._search.time_limit_s * _DESIGN_SHARE), 0
-        for period, share in self._shares:
+        due_s = self._search.elapsed_s + _LATENESS * time_s * self._shares[0][1]
+        for rank, (period, share) in enumerate(self._shares):
             if self.left_s == 0:
                 return
+            # Behind schedule, a period makes do with the sets that others found, so that all get their turn.
+            scouts = scout and (rank == 0 or self._search.elapsed_s < due_s)
+            due_s += _LATENESS * time_s * share
             ends_s = self._search.elapsed_s + time_s * share
-            self._update(
-                design,
-                period,
-                [*self._master.sets[period], *design.worst[previous].probability],
-                exact,
-                ends_s,
-            )
-            for turn in range(_ROUNDS * scout):
+            known = [*self._master.sets[period], *design.worst[previous].probability, *self.suggested[period]]
+            self.suggested[period] = []
+            self._update(design, period, known, exact, ends_s)
+            for turn in range(_ROUNDS * scouts):
                 if turn and self._search.elapsed_s > ends_s:
                     break
                 before = design.worst[period]
@@ -95,6 +98,14 @@ class Examiner:
             if self.left_s:
                 with_lp = self._search.elapsed_s < ends_s
                 self._add_cuts(design, period, out, allowance / probability[out], with_lp=with_lp)
+        band = design.periods[period]
+        if band.lower.any() or (band.upper % 1).any():
+            return
+        # Where any set may be certain, the worst distribution is one set, and that is too little to learn from.
+        for out in design.catalogue(period).distinct_threats(_THREATS):
+            if band.upper[list(out)].all() and self._search.elapsed_s < min(ends_s, self.deadline_s):
+                self._master.add_set(period, out)
+                self._add_cuts(design, period, out, allowance, with_lp=True)
 
     def _add_cuts(self, design: Design, period: int, out: Outages, slack_mw: float, *, with_lp: bool) -> None:
         """From the cheapest kind to the dearest, until one is exact at this design to within `slack_mw`."""

@@ -23,6 +23,8 @@ _MASTER_SHARE = 1 / 8
 _ROUGH_BOUND_S, _AFTER_INTERRUPT_S = 60.0, 3.0
 _HOPELESS_SETS = 1e13  # beyond this the dualised MIP proves less than the rough bound
 _PERIODS_AT_ONCE = 4
+_RESULT_S_PER_SET = 3e-5
+_DRAFT_PERIODS, _DRAFT_SHARE = 4, 0.5
 
 
 class Generation:
@@ -37,6 +39,10 @@ class Generation:
         self.estimates: list[float] = []
         at_risk = max(int(np.count_nonzero(period.upper)) for period in study.periods)
         self._can_prove = set_count(at_risk, study.max_outages) <= _HOPELESS_SETS
+        self._longest_proof_s = 0.0
+        # The result has about one set for each hour and line at risk.
+        sets = sum(np.count_nonzero(study.periods[period].upper) for period in study.period_of_row)
+        self._working_s = max(search.time_limit_s - sets * _RESULT_S_PER_SET, search.time_limit_s / 2)
 
     def run(self) -> None:
         self._search.prove(0.0)
@@ -55,15 +61,16 @@ class Generation:
 
     def _work_until(self, share: float) -> float:
         """Set the deadline to a share of the time limit, and return the seconds left."""
-        self._examiner.deadline_s = self._search.time_limit_s * share
+        self._examiner.deadline_s = self._working_s * share
         return self._examiner.left_s
 
     def _iterate(self) -> None:
-        search, search_ends = self._search, _SEARCH_ENDS if self._can_prove else _PROOF_ENDS
-        self._work_until(search_ends)
+        search = self._search
+        self._start_from_draft()
+        self._work_until(self._search_ends)
         self._examiner.examine(self.leader)
         while not search.proven and self._work_until(_PROOF_ENDS):
-            before = self._knowledge()
+            before, search_ends = self._knowledge(), self._search_ends
             if not (self._work_until(search_ends) and self._try_next_design()):
                 self._work_until(_PROOF_ENDS)
                 estimate = self.leader.estimate
@@ -72,12 +79,46 @@ class Generation:
                 if holds and not self._can_prove:
                     return
                 if self._can_prove and (holds or not self._work_until(search_ends)):
+                    started_s = search.elapsed_s
                     self._prove_leader()
+                    self._longest_proof_s = max(self._longest_proof_s, search.elapsed_s - started_s)
             self.estimates.append(self.leader.estimate)
             search.end_iteration()
             search.show(f"lower bound {search.lower:,.0f}, best estimate {self.leader.estimate:,.0f}")
             if before == self._knowledge():
                 return
+
+    @property
+    def _search_ends(self) -> float:
+        """The share of the time after which no design is tried. A proof that was quick leaves more to the search."""
+        if not self._can_prove:
+            return _PROOF_ENDS
+        if not self._longest_proof_s:
+            return _SEARCH_ENDS
+        return max(_SEARCH_ENDS, _PROOF_ENDS - 2 * self._longest_proof_s / self._working_s)
+
+    def _start_from_draft(self) -> None:
+        """Many periods of a large grid leave time for few designs, so the first comes from a few averaged periods.
+
+        Averaging changes the cost, so the draft's bounds are not taken over: only its lines, sets and cuts.
+        """
+        study, time_s = self._study, self._work_until(_DRAFT_SHARE)
+        many = study.is_large and len(study.periods) > 2 * _DRAFT_PERIODS
+        if not (many and study.given is None and 0 < time_s < np.inf):
+            return
+        self._search.show("drafting on averaged periods")
+        coarse, group = study.coarsened(_DRAFT_PERIODS)
+        clock = Search("Draft", gap=self._search.gap, time_limit_s=time_s / _PROOF_ENDS, progress=False)
+        draft = Generation(coarse, clock, self._dual_limit, self._executor)
+        draft._can_prove = False
+        try:
+            draft._iterate()
+        finally:
+            self.leader = Design(study, draft.leader.built)
+        self._visited = {self.leader.built.tobytes()}
+        if len(study.demands_mw) == 1:  # shedding and cuts depend on the demand, but not on the band
+            self._master.cuts, self.leader.catalogues = draft._master.cuts, draft.leader.catalogues
+        self._examiner.suggested = [list(draft.leader.worst[run].probability) for run in group]
 
     def _knowledge(self) -> tuple[float, ...]:
         """It changes with every step that brings the search forward."""

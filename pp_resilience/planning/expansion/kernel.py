@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from ...operation.outage_flows import Factors, damage, flows
-from ...operation.shedding_kernel import Moves, _moved, cheapest_moves
+from ...operation.shedding_kernel import Moves, cheapest_moves, injection_after_moves
 
 _TOLERANCE = 1e-6
 _LINES_TRIED = 5
@@ -36,7 +36,7 @@ def _solve(hour: Hour, out: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
 
 @njit(cache=True)
 def injection_after(hour: Hour, moved: np.ndarray) -> np.ndarray:
-    return _moved(hour.moves, moved, hour.start)
+    return injection_after_moves(hour.moves, moved, hour.start)
 
 
 @njit(cache=True)

@@ -23,19 +23,19 @@ class Master:
     def __init__(self, study: Study):
         self._study = study
         self.sets: list[dict[Outages, None]] = [{} for _ in study.periods]
-        self._cuts: dict[tuple[int, Outages], list[Cut]] = defaultdict(list)
+        self.cuts: dict[tuple[int, Outages], list[Cut]] = defaultdict(list)
         self.size = 0  # grows with everything that it learns
 
     def knows(self, level: int, out: Outages, built: np.ndarray) -> float:
         """The least shedding that the cuts prove for a set, at a design."""
-        return max((cut.at(built) for cut in self._cuts.get((level, out), ())), default=0.0)
+        return max((cut.at(built) for cut in self.cuts.get((level, out), ())), default=0.0)
 
     def add_set(self, period: int, out: Outages) -> None:
         self.size += out not in self.sets[period]
         self.sets[period][out] = None
 
     def add_cut(self, level: int, out: Outages, cut: Cut) -> None:
-        self._cuts[level, out].append(cut)
+        self.cuts[level, out].append(cut)
         self.size += 1
 
     def solve(
@@ -86,7 +86,7 @@ class Master:
         self, model: Model, built: Variables, place: dict[tuple[int, Outages], int]
     ) -> Variables:
         shedding = model.variables("shedding", len(place))
-        if cuts := [(row, cut) for key, row in place.items() for cut in self._cuts.get(key, ())]:
+        if cuts := [(row, cut) for key, row in place.items() for cut in self.cuts.get(key, ())]:
             slopes = sparse.csr_array(np.array([cut.slope for _, cut in cuts]))
             constants = np.array([cut.constant for _, cut in cuts])
             model.add("cuts", shedding[[row for row, _ in cuts]] - built @ slopes.T >= constants)

@@ -29,13 +29,13 @@ class BuiltGrid(LeastShedding):
         super().__init__(grid, self.demand_mw[None])
         self._output, room, injection = self.starting_point(self.demand_mw)
         self._sheds = slice(2 * len(grid.units), 2 * len(grid.units) + len(grid.loads))
-        price, cost = np.zeros(room.size), self._moves.cost.copy()
+        price, cost = np.zeros(room.size), self.moves.cost.copy()
         price[self._sheds] = study.price
         cost[self._sheds] += study.price - grid.loads.consumes
         position = np.full(len(study.grid.branches) + 1, -1)
         position[self.branches] = np.arange(self.branches.size)
-        moves, switchable = self._moves._replace(cost=cost), study.switchable[self.branches]
-        self.hour = Hour(self._factors, self._rating, moves, room, injection, price, switchable, position)
+        moves, switchable = self.moves._replace(cost=cost), study.switchable[self.branches]
+        self.hour = Hour(self.factors, self.rating_mw, moves, room, injection, price, switchable, position)
 
     def __getstate__(self) -> dict:
         return {name: value for name, value in vars(self).items() if name != "_dispatcher"}
@@ -87,7 +87,7 @@ class BuiltGrid(LeastShedding):
 
     def full_candidates(self, out: Outages) -> np.ndarray:
         """Marks the candidates that are built and loaded to their rating."""
-        full = np.abs(np.asarray(self.state(out, ()).flow_mw)) >= self._rating - _FULL_WITHIN_MW
+        full = np.abs(np.asarray(self.state(out, ()).flow_mw)) >= self.rating_mw - _FULL_WITHIN_MW
         return np.append(full, False)[self.hour.position[self.study.candidates]]
 
     def state(self, out: Outages, opened: Outages) -> State:

@@ -13,6 +13,8 @@ from .candidates import add_lines
 from .risk import Risk, read_risk
 from .study import Study, distinct_periods
 
+_USUAL_MAX_OUTAGES = 2
+
 
 def line_labels(net: Any, candidates: pd.DataFrame) -> pd.Series:
     """The label that each candidate takes in `net.line`, whichever others are built."""
@@ -34,7 +36,9 @@ def read_study(net: Any, settings: dict[str, Any]) -> tuple[Study, Risk]:
     risk = read_risk(grid, labels, settings)
     unbuildable = branches[cost > budget * (1 + 1e-9) if given is None else ~given]
     risk.lower[:, unbuildable] = risk.upper[:, unbuildable] = 0.0
-    max_outages = risk.enough_outages() if settings["max_outages"] is None else settings["max_outages"]
+    if (max_outages := settings["max_outages"]) is None:
+        has_band = settings["outage_probability"] is not None or settings["band"] is not None
+        max_outages = max(risk.expected_outages() if has_band else 0, _USUAL_MAX_OUTAGES)
     risk = risk.judged_by(settings["criterion"])
     risk.check_fits(max_outages)
     price = shed_price(grid, settings["voll"])

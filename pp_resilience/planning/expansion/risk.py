@@ -13,7 +13,6 @@ from ...grid.arguments import cells, demand_mw, line_probabilities, whole_number
 from ...hazard.exposure import Exposure
 
 _ROUNDING = 1e-9
-_USUAL_MAX_OUTAGES = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +42,9 @@ class Risk:
         upper = (self.upper > 0) * float(criterion == "worst_case")
         return replace(self, lower=np.zeros_like(upper), upper=upper)
 
-    def enough_outages(self) -> int:
+    def expected_outages(self) -> int:
         """A limit on outages that leaves room for the whole band."""
-        return max(int(np.ceil(self.upper.sum(axis=1).max() - _ROUNDING)), _USUAL_MAX_OUTAGES)
+        return int(np.ceil(self.upper.sum(axis=1).max() - _ROUNDING))
 
     def check_fits(self, max_outages: int) -> None:
         sums = self.lower.sum(axis=1)

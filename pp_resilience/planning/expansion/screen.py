@@ -85,7 +85,7 @@ def held_costs(hour: Hour, sets: np.ndarray, enough: np.ndarray, max_opened: int
     rating, position, count = hour.rating, hour.position, hour.rating.size
     transfers, known = np.empty((count, count)), np.zeros(count, np.bool_)
     dispatches, dispatch_costs = np.empty((_DISPATCHES, count)), np.full(_DISPATCHES, np.inf)
-    favourites = np.zeros((count, _TRIALS + 1), np.int64)  # by a set's last line, the latest success first
+    favourites = np.zeros((count + 1, _TRIALS + 1), np.int64)  # by last line, the latest success first
     lines, spread = np.zeros(sets.shape[1] + 1, np.int64), np.empty((sets.shape[1], count))
     costs, after = np.empty(len(sets)), np.empty(count)
     made = latest = prepared = 0

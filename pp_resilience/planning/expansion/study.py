@@ -1,6 +1,6 @@
 """One expansion problem in arrays. A MW of shedding counts as its price over the highest, and so at most 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
@@ -78,6 +78,25 @@ class Study:
         present = self.existing.copy()
         present[self.candidates] = built
         return present
+
+    def coarsened(self, count: int) -> tuple["Study", np.ndarray]:
+        """With runs of neighbouring periods averaged into this many, and the run that each period is in."""
+        runs = np.array_split(np.arange(len(self.periods)), count)
+
+        def mean(values: list[np.ndarray], run: np.ndarray) -> np.ndarray:
+            return np.average(np.array(values)[run], 0, self.weights[run] if self.weights.all() else None)
+
+        demands = [self.demands_mw[period.level] for period in self.periods]
+        demands_mw, levels = np.unique(
+            np.round([mean(demands, run) for run in runs], 9), axis=0, return_inverse=True
+        )
+        lower, upper = [period.lower for period in self.periods], [period.upper for period in self.periods]
+        periods = tuple(
+            Period(int(level), float(self.weights[run].sum()), mean(lower, run), mean(upper, run))
+            for run, level in zip(runs, levels.ravel(), strict=True)
+        )
+        coarse = replace(self, demands_mw=demands_mw, periods=periods, period_of_row=np.arange(count))
+        return coarse, np.repeat(np.arange(count), [run.size for run in runs])
 
 
 def distinct_periods(risk: Risk, cost_per_mwh: float) -> tuple[np.ndarray, tuple[Period, ...], np.ndarray]:

@@ -118,20 +118,19 @@ class _Workshop:
     executor: Executor | None
 
     def best_attempt(self, audit: Audit, study: Study) -> _Attempt:
-        """A hardening plan starts more units for as long as that helps."""
+        """A hardening plan starts more units, in rounds, since one that is still missing can undo the rest."""
         switchable = study.grid.branch_mask(self.switchable_lines, "switchable_lines")
         means, planned = Means(audit.shed_price(), switchable, self.preexisting), audit.states
         known: Known = {False: {}, True: {}}
-        best = self._attempt(audit, study, means, planned, known)
+        best = attempt = self._attempt(audit, study, means, planned, known)
         for _ in range(_RECOMMITMENTS if isinstance(audit.plan, HardeningPlan) else 0):
-            plan = recommitted(audit, self._units_needed(audit, study, means, best.wanting))
+            plan = recommitted(audit, self._units_needed(audit, study, means, attempt.wanting))
             if plan is None:
                 break
             audit = audit.of(plan)
             attempt = self._attempt(audit, study, means, planned, known)
-            if attempt.rank >= best.rank:
-                break
-            best = attempt
+            if attempt.rank < best.rank:
+                best = attempt
         return best
 
     def _bar(self, name: str, total: int) -> tqdm:

@@ -134,7 +134,7 @@ def recourses(quick: bool = False) -> list[dict]:
     """Harvey on the Texas backbone, with its own ramps."""
     net = texas("texas123")
     exposure, samples = ppr.expose(net, harvey()), 5 if quick else 200
-    limit_s = 3 if quick else _PLAN_LIMIT_S
+    limit_s = 10 if quick else _PLAN_LIMIT_S
     kinds = ("per_scenario", "tree", "shared")
     return [_planned("texas123, Harvey", net, exposure, kind, limit_s, samples=samples) for kind in kinds]
 

@@ -10,7 +10,8 @@ import pytest
 
 import pp_resilience as ppr
 from pp_resilience.examples import hardening as example
-from pp_resilience.planning.hardening import plan_hardening, pricing
+from pp_resilience.planning.hardening import decomposition, plan_hardening, pricing
+from pp_resilience.planning.hardening.choices import Choices
 from pp_resilience.planning.search import Search
 from tests.grid.nets import net_with_everything, random_net
 from tests.hardening.cases import varied_study
@@ -246,3 +247,15 @@ def test_rounding_at_a_very_short_line_hides_no_island(x_ohm):
     pp.create_load(net, town, 15.0)
     plan = plan_hardening(net, pd.DataFrame({feeder: [0.1]}), hardening=False)
     assert plan.worst_shed_mwh == pytest.approx(15, abs=1e-3)
+
+
+def test_before_a_time_limit_fewer_lines_are_tried_with_a_new_dispatch(net, monkeypatch):
+    net.gen["reserve_cost"] = 0.0
+    net.gen["ramp_mw_per_min"] = [np.nan, 0]
+    monkeypatch.setattr(decomposition, "_SHARE_FOR_BOUNDS", 0.0)
+    monkeypatch.setattr(Choices, "best", lambda *arguments: (None, 0.0))
+    # The dear unit holds no reserve. Running it at 30 MW costs 3,600, and spares the second line.
+    plan = plan_hardening(net, FAILURES, hardening_cost={7: 4000, 3: 5000}, time_limit_s=1e4, **PRICES)
+    assert len(plan.hardened) == 1
+    assert plan.costs.energy == pytest.approx(3000 + 3600)
+    assert "fewer lines may do" in plan.summary()

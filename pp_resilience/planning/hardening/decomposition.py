@@ -9,6 +9,7 @@ from ...solver import Solution
 from .cuts import Blocks
 from .judge import Judge
 from .master import Master, Proposal
+from .pruning import cost_alone
 from .rounding import solve_whole
 from .schedule import widest_reserve_mw
 from .settling import Settler
@@ -16,6 +17,8 @@ from .settling import Settler
 _ROUNDS_BETWEEN_BOUNDS = 10
 _PROBES_PER_ROUND = 20
 _SHARE_OF_GAP = 0.8
+_SHARE_FOR_BOUNDS = 0.4  # of a time limit, after which the plan itself is improved
+_MOST_MISSES = 3
 _LOOSEST_GAP, _TIGHTEST_GAP = 0.01, 1e-11
 
 
@@ -59,7 +62,11 @@ class CutSearch:
     def run(self, first: Proposal) -> None:
         search, settler = self._search, self._settler
         self._start_greedily(first)
+        open_lines_at_s = _SHARE_FOR_BOUNDS * search.time_limit_s
         while not search.done:
+            if search.elapsed_s >= open_lines_at_s:
+                open_lines_at_s = np.inf
+                self._open_lines()
             hardened, bound = settler.choices.best(self._judge.solver, search.upper, search.remaining_s)
             search.prove(bound)
             if hardened is None or search.done:
@@ -94,6 +101,22 @@ class CutSearch:
             self._settler.settle(self._threat.hardenable, None, np.inf, _ROUNDS_BETWEEN_BOUNDS)
         if not search.done:
             self._try_lines(hardened)
+
+    def _open_lines(self) -> None:
+        """Improve the best plan: leave one line after another open, and plan the dispatch anew for that.
+
+        The bounds come from choices with too few lines, so they yield a better plan only when they nearly meet.
+        """
+        search, threat, misses = self._search, self._threat, 0
+        search.show("trying fewer lines")
+        on, lines = search.best.schedule.on, np.flatnonzero(search.best.hardened)
+        at_stake = cost_alone(self._judge) / (threat.hardening_cost + 1e-9)
+        for line in lines[np.argsort(at_stake[lines], kind="stable")]:
+            if search.done or misses == _MOST_MISSES:
+                break
+            before, fewer = search.upper, search.best.hardened & (np.arange(len(threat)) != line)
+            self._settler.settle(fewer, on, before, _ROUNDS_BETWEEN_BOUNDS)
+            misses = 0 if search.upper < before else misses + 1
 
     def _probe_outages(self, hardened: np.ndarray) -> bool:
         """Bound the cost of sets that this choice leaves open, each alone. Returns whether there were any."""

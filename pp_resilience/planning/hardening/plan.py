@@ -112,7 +112,7 @@ class HardeningPlan(Plan):
         unproven = self.objective - self.lower_bound
         if unproven > self.lines.hardening_cost[self.lines.hardened].min() > 0:
             rows.append(
-                f"The gap, {unproven:,.0f}, is more than a line costs: with another schedule, fewer lines may do."
+                f"The gap of {unproven:,.0f} is more than a line costs, so fewer lines may do with another schedule."
             )
         parts = [f"{name.replace('_', ' ')} {cost:,.0f}" for name, cost in self.costs.items() if round(cost)]
         return "\n".join([*rows, f"Costs: {', '.join(parts) or 'none'}."])

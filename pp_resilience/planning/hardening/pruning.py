@@ -7,7 +7,6 @@ import numpy as np
 
 from .greedy import dear_histories
 from .judge import Judge
-from .schedule import Schedule
 
 
 def drop_idle_lines(judge: Judge) -> None:
@@ -21,7 +20,7 @@ def drop_idle_lines(judge: Judge) -> None:
     search.show("dropping lines that do not pay")
     schedule = search.best.schedule
     # Opening a line takes no history away, so these stay lower bounds, unless hardening makes a failure possible.
-    worst_if_open = cost_alone(judge, schedule)
+    worst_if_open = cost_alone(judge)
     tried = np.zeros(len(threat), bool)
     while search.remaining_s > 0:
         hardened = search.best.hardened
@@ -40,16 +39,17 @@ def drop_idle_lines(judge: Judge) -> None:
         if candidate.unproven == 0 and search.offer(cost, candidate):
             tried[:] = False
             if threat.hardening_can_harm[line]:
-                worst_if_open = cost_alone(judge, schedule)
+                worst_if_open = cost_alone(judge)
 
 
-def cost_alone(judge: Judge, schedule: Schedule) -> np.ndarray:
-    """For each line, the cost of the worst history in which it is not hardened and no other line fails."""
-    threat = judge.problem.threat
-    table = judge.table(schedule, np.zeros(len(threat), bool), min(threat.max_outages, 1))
+def cost_alone(judge: Judge) -> np.ndarray:
+    """For each hardened line of the best plan, what the worst history of that line alone would cost without it."""
+    threat, best = judge.problem.threat, judge.search.best
+    table = judge.table(best.schedule, ~best.hardened, min(threat.max_outages, 1))
+    lines = table.sets.members[1:, 0]
+    added = np.vstack([np.zeros(lines.size), (table.cost[:, 1:] - table.cost[:, :1]).cumsum(axis=0)])
+    repaired = np.minimum(np.arange(threat.hours)[:, None] + threat.repair_h[lines], threat.hours)
+    by_failure = (np.take_along_axis(added, repaired, axis=0) - added[:-1]) * threat.fails_as_is[:, lines]
     costs = np.zeros(len(threat))
-    for line in table.sets.lines if table.sets.size else ():
-        costs[line] = max(
-            table.total(((line, hour),)) for hour in np.flatnonzero(threat.fails_as_is[:, line])
-        )
+    costs[lines] = table.total(()) + by_failure.max(axis=0)
     return costs

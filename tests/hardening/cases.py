@@ -34,6 +34,24 @@ def study(seed, *, slow_units=False):
     return net, settings
 
 
+def study_with_all_lines_at_risk(seed):
+    """Cheap hardening and up to three outages, so that many cuts hold a hardened line."""
+    rng = np.random.default_rng(seed)
+    net, settings = study(seed, slow_units=rng.random() < 0.5)
+    lines = net.line.index
+    return net, settings | {
+        "failure_probability": pd.DataFrame(
+            rng.choice([1e-4, 1e-3], (3, len(lines)), p=[0.5, 0.5]), columns=lines
+        ),
+        "load_scale": settings["load_scale"][:3],
+        "hardening_cost": dict(
+            zip(lines.tolist(), (10 ** rng.uniform(1.8, 3.8, len(lines))).round(), strict=True)
+        ),
+        "max_outages": int(rng.integers(1, 4)),
+        "repair_hours": [None, 1, 2][rng.integers(3)],
+    }
+
+
 def _busiest_lines(net):
     """Three lines at the buses that lack their own units."""
     lacking = net.load.groupby("bus").p_mw.sum().drop(net.gen.bus, errors="ignore")

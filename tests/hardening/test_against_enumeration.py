@@ -10,7 +10,7 @@ from pp_resilience.planning.hardening.outage_sets import OutageSets
 from pp_resilience.planning.hardening.pricing import OutageCosts
 from pp_resilience.planning.hardening.recourse import Recourse
 from pp_resilience.planning.hardening.threat import Threat
-from tests.hardening.cases import VARIANTS, varied_study
+from tests.hardening.cases import VARIANTS, study_with_all_lines_at_risk, varied_study
 from tests.hardening.reference import all_histories, cost_with, optimum
 
 SEEDS = dict.fromkeys(VARIANTS, 1)
@@ -27,6 +27,13 @@ def test_both_methods_find_the_optimum(variant):
         assert plan.bounds.lower_bound.max() <= least * (1 + 1e-7)
         assert plan.costs.sum() == pytest.approx(plan.objective)
     assert cost_with(net, plan.hardened, settings, plan) == pytest.approx(least, rel=1e-6)
+
+
+def test_the_gap_closes_where_a_cut_with_a_hardened_line_binds():
+    net, settings = study_with_all_lines_at_risk(302)
+    plan = plan_hardening(net, **settings, gap=1e-6)
+    assert plan.status == "optimal"
+    assert plan.objective == pytest.approx(cost_with(net, plan.hardened, settings), rel=1e-6)
 
 
 def test_the_optimum_holds_with_scip_and_when_the_small_simplex_gives_up(monkeypatch):

@@ -226,9 +226,11 @@ class CutSearch:
         if search.done or solution.status != "optimal":
             return
         underrated = not priced.objective - spent <= solution.objective - spent_in_mip + 3 * settler.tolerance
+        grown = rows < master.model.row_lower.size
         if underrated and priced.status == "optimal":
+            grown |= master.keep_binding_cuts(priced)
             choice.core = core | (settler.relief(priced, choice.hardened) > 0)
-        if rows == master.model.row_lower.size and (choice.core == core).all():
+        if not grown and (choice.core == core).all():
             if (underrated or choice.tightening < 0.25) and (hardened != choice.hardened).any():
                 choice.core = np.ones(len(threat), bool)
             else:  # no MIP can close a gap that unpriced outages leave

@@ -84,6 +84,7 @@ class Master:
         self._columns: dict[Outage, int] = {}
         self._histories: set[tuple[int, ...]] = set()
         self._cuts: list[tuple[Constraints, Expression]] = []
+        self._kept_rows = np.empty(0, int)
         self.rounding_cuts: list[Constraints] = []
         self._spare: list[int] = []
         self._reserve_columns()
@@ -160,7 +161,8 @@ class Master:
         """To within `slack` of the optimum. The solution may overload lines that are not yet limited."""
         model, money = copy.deepcopy(self.model), self.problem.top_price
         for rows, undone in self._cuts:  # presolve would keep most of those that fixed lines switch off
-            model.set_bounds(rows[undone.value(model.lower) > 0.5], -np.inf, np.inf)
+            idle = (undone.value(model.lower) > 0.5) & ~np.isin(rows.index, self._kept_rows)
+            model.set_bounds(rows[idle], -np.inf, np.inf)
         for rows in self.rounding_cuts:  # they treat equal units unequally, and a MIP solver finds its own
             model.set_bounds(rows, -np.inf, np.inf)
         model.add("cutoff", model.objective / money <= cutoff / money)
@@ -169,6 +171,18 @@ class Master:
                 model, self.units.on, alike_units(self.problem), solver, slack, time_limit_s
             )
         return solve(model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=time_limit_s)
+
+    def keep_binding_cuts(self, solution: Solution) -> bool:
+        """Keep in all MIPs the cuts that bind this LP although hardening weakens them. Returns whether any is new.
+
+        The LP sees no need for another cut where one of these does the work, so a MIP without them stays too low.
+        """
+        known = self._kept_rows.size
+        for rows, undone in self._cuts:
+            if rows.index.max() < np.size(solution.duals):  # else added since
+                binding = (solution.dual(rows) > 0) & (solution[undone] > 0.5)
+                self._kept_rows = np.union1d(self._kept_rows, rows.index[binding])
+        return self._kept_rows.size > known
 
     def add_violated_limits(self, solution: Solution) -> bool:
         """If a line is overloaded, limit it in all hours in which it is nearly full."""

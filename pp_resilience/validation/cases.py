@@ -36,6 +36,7 @@ def own_states(
         topology, link_mw = Topology(grid), grid.links.set_point_mw
         short_mw = -np.bincount(topology.island, grid.injection_mw(output, demand, link_mw))
         output = output + share(short_mw, topology.island[units.node], 0 * slack, 0 * slack, slack)[0]
+        least_mw = np.where(slack | (output != 0), units.min_mw, units.floor_mw)  # a unit at 0 may be off
         state = State(
             scenario="damaged" if out.any() else INTACT,
             hour=hour,
@@ -43,14 +44,11 @@ def own_states(
             demand_mw=demand,
             shed_mw=np.zeros(len(demand)),
             link_mw=link_mw,
-            lower_mw=np.where(units.controllable, units.floor_mw, np.minimum(output, 0)),
+            lower_mw=np.where(units.controllable, least_mw, np.minimum(output, 0)),
             upper_mw=units.max_mw,
             committed=np.ones(len(units), bool),
         )
-        state = _with_outage(study, state, out)
-        # Set points that already cover the losses push a slack below its range, but only in DC.
-        raised = np.where(slack, np.maximum(state.output_mw, units.floor_mw), state.output_mw)
-        states.append(replace(state, output_mw=raised))
+        states.append(_with_outage(study, state, out))
     return states
 
 
@@ -111,6 +109,9 @@ def _with_outage(study: Study, state: State, out: np.ndarray) -> State:
     state = replace(state, out=out if state.out is None else out | state.out)
     topology = Topology(grid, dead_branches(state, len(out)))
     served, island = state.demand_mw - state.shed_mw, topology.island[grid.units.node]
+    # A DC line trips when either end is left without a unit.
+    ends = topology.island[np.array([grid.links.from_node, grid.links.to_node], int)]
+    state = replace(state, link_mw=state.link_mw * np.isin(ends, island[state.committed]).all(axis=0))
     short_mw = -np.bincount(topology.island, grid.injection_mw(state.output_mw, served, state.link_mw))
     down, up = state.output_mw - state.lower_mw, state.upper_mw - state.output_mw
     # Units cut off from all load trip.
@@ -123,7 +124,8 @@ def _with_outage(study: Study, state: State, out: np.ndarray) -> State:
         0.0,
     )
     flow_mw = topology.flows_mw(grid.injection_mw(output, served, state.link_mw))
-    return replace(state, output_mw=output, flow_mw=flow_mw)
+    lower_mw = np.minimum(np.asarray(state.lower_mw), np.where(loaded, np.inf, 0.0))
+    return replace(state, output_mw=output, lower_mw=lower_mw, flow_mw=flow_mw)
 
 
 def base_states(states: Sequence[State]) -> list[State]:

@@ -51,7 +51,7 @@ def validate_ac(
     Without a plan, the net's own set points are checked, changed by `output_mw`, `lines_out` and `load_scale`.
     `n_minus_1` (True, or some lines) adds single outages, in the hour of highest demand or `n_minus_1_hours`.
     `failure_probability` adds the damaged hours of `samples` storms. `voltage_range_pu` is for buses without
-    limits. `power_flow(net, **power_flow_options)` must fill the result tables, as `pandapower.runpp` does.
+    limits. `power_flow(net, **power_flow_options)` must fill the result tables and set `net.converged`.
     """
     tolerance_mw = np.inf if flow_tolerance_mw is None else number(flow_tolerance_mw, "flow_tolerance_mw")
     check_arguments(net, plan, (output_mw, lines_out, load_scale))
@@ -78,7 +78,7 @@ def validate_ac(
             samples=samples,
             seed=seed,
         )
-    check = _check(net, study, states, broken, tolerance_mw, progress, executor)
+    check = _check(net, plan, study, states, broken, tolerance_mw, progress, executor)
     return (
         check
         if failure_probability is None
@@ -98,7 +98,7 @@ def check_plan(
     net: Any, plan: Plan, broken: pd.DataFrame, study: Study, *, progress: bool, executor: Executor | None
 ) -> AcCheck:
     """`validate_ac` with the broken rules and a study of the planned net already at hand."""
-    return _check(net, study, plan.states.unpack(study.grid), broken, np.inf, progress, executor)
+    return _check(net, plan, study, plan.states.unpack(study.grid), broken, np.inf, progress, executor)
 
 
 def _in_a_storm(plan: Plan | None, base: list[State]) -> list[State]:
@@ -117,6 +117,7 @@ def _in_a_storm(plan: Plan | None, base: list[State]) -> list[State]:
 
 def _check(
     net: Any,
+    plan: Plan | None,
     study: Study,
     states: Sequence[State],
     broken_rules: pd.DataFrame,
@@ -125,12 +126,16 @@ def _check(
     executor: Executor | None,
 ) -> AcCheck:
     with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
-        outcomes = study.each(Study.check, states, bar, executor, {})
+        repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
+        outcomes = (
+            study.each(Study.check_as_written, states[:repaired], bar, executor, {}) if repaired else []
+        )
+        outcomes += study.each(Study.check, states[repaired:], bar, executor, {}) if states[repaired:] else []
     unplanned = study if len(net.line) == len(study.whole.net.line) else study.of(copy.deepcopy(net))
     before = unplanned.check(own_states(unplanned)[0])
     return AcCheck(
         provenance=Provenance(net_fingerprint=fingerprint(net)),
-        notes=_notes(study, before),
+        notes=(*_notes(study, before), *_minimum_notes(study, states)),
         broken_rules=broken_rules,
         **tabulate(study, states, outcomes, before, flow_tolerance_mw),
     )
@@ -146,3 +151,17 @@ def _notes(study: Study, before: Outcome) -> tuple[str, ...]:
     if any(flags(net[name], name, "reactive_capability_curve", False).any() for name in ("gen", "sgen")):
         notes.append("Reactive limits come from min_q_mvar and max_q_mvar; capability curves are not read.")
     return tuple(notes)
+
+
+def _minimum_notes(study: Study, states: Sequence[State]) -> tuple[str, ...]:
+    """Models without commitment let units run from 0, and a pass should not hide that."""
+    least_mw, noise_mw = study.grid.units.min_mw - study.whole.tolerance_mw, study.whole.tolerance_mw
+    count = sum(
+        (
+            (state.output_mw > noise_mw)
+            & (np.maximum(state.output_mw, np.asarray(state.lower_mw)) < least_mw)
+        ).any()
+        for state in states
+    )
+    note = f"In {count} states a unit runs below its min_p_mw. The plan allows that, so it is no violation."
+    return (note,) if count else ()

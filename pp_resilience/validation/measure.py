@@ -62,7 +62,7 @@ def measure(ac: AcGrid, net: Any, stand_ins: dict[int, Any]) -> Measured:
         else:
             output[at], mvar[at] = (_column(net[f"res_{table}"], name, labels) for name in ("p_mw", "q_mvar"))
     for unit, gen in stand_ins.items():
-        output[unit], mvar[unit] = net.res_gen.loc[gen, ["p_mw", "q_mvar"]]
+        output[unit], mvar[unit] = (_column(net.res_gen, name, [gen])[0] for name in ("p_mw", "q_mvar"))
     return Measured(
         _column(net.res_bus, "vm_pu", ac.bus_node.index), loading, flow, output[: len(ac.grid.units)], mvar
     )
@@ -127,9 +127,11 @@ def _missing_results(
 
 
 def unsupplied(ac: AcGrid, state: State, dark_bus: np.ndarray) -> list[Violation]:
-    served = np.maximum(state.demand_mw - state.shed_mw, 0)
-    lost = np.bincount(ac.bus_node.index.get_indexer(ac.grid.loads.bus), served, len(dark_bus)) * dark_bus
+    """A DC line counts as a load where it sends, since pandapower lets it deliver even from a dead bus."""
     buses = ac.bus_node.index
+    senders = (ac.bus_node.to_numpy() == ac.link_ends[0][:, None]).argmax(axis=1)
+    drawn_mw = np.r_[np.maximum(state.demand_mw - state.shed_mw, 0), state.link_mw]
+    lost = np.bincount(np.r_[buses.get_indexer(ac.grid.loads.bus), senders], drawn_mw, len(buses)) * dark_bus
     return [
         Violation("unsupplied", "bus", buses[k], lost[k], 0.0, "MW")
         for k in np.flatnonzero(lost > ac.tolerance_mw)

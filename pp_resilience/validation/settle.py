@@ -93,12 +93,18 @@ class _Flow:
 
     def output_mw(self, pickup_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         state, island = self.state, self.equations.island[self.ac.unit_node]
+        # Set points that already cover the losses push a slack below its range in DC, so it takes them first.
+        below_mw = np.where(self.is_reference, np.maximum(state.lower_mw - self.planned_mw, 0), 0.0)
+        lacking_mw = np.bincount(island, below_mw, len(pickup_mw))
+        first_mw = np.clip(pickup_mw, 0, lacking_mw)
+        start_mw = self.planned_mw + first_mw[island] * self.is_reference
         down, up = (
             np.where(self.running, room, 0.0)
-            for room in (self.planned_mw - state.lower_mw, state.upper_mw - self.planned_mw)
+            for room in (start_mw - state.lower_mw, state.upper_mw - start_mw)
         )
-        part, slope = share(pickup_mw, island, down, up, self.is_reference)
-        return self.planned_mw + part, slope
+        part, slope = share(pickup_mw - first_mw, island, down, up, self.is_reference)
+        filling = (pickup_mw >= 0) & (pickup_mw < lacking_mw)
+        return start_mw + part, np.where(filling[island], self.is_reference, slope)
 
     def start(self, voltage: np.ndarray | None) -> _Point:
         ac, equations = self.ac, self.equations

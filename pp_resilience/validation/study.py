@@ -26,6 +26,8 @@ Answer = TypeVar("Answer")
 DEFAULT_VOLTAGE_RANGE_PU = (0.9, 1.1)
 _CORRECTIONS = 6
 _KEPT_LAYOUTS = 16
+_SAME_VOLTAGE_PU = 1e-7
+_DIVERGED = Violation("diverged", "net", None, np.nan, np.nan, "")
 
 
 @dataclass(frozen=True)
@@ -104,12 +106,29 @@ class Study:
             energised = settled.energised if settled else Equations(ac, state, roles).energised
             violations = find_violations(ac, state, roles, energised, measured)
             return Outcome(written, violations, islands, measured, settled, offset_mva)
-        return Outcome(state, [Violation("diverged", "net", None, np.nan, np.nan, "")], islands)
+        return Outcome(state, [_DIVERGED], islands)
+
+    def check_as_written(self, state: State) -> Outcome:
+        """A repaired state must hold with its own set points too, since those are what `apply` writes."""
+        outcome, ac = self.check(state), self.layout(state)
+        if outcome.violations or outcome.settled is None:
+            return outcome
+        roles = ac.writer.roles(state)
+        moved_pu = np.abs(outcome.state.vm_pu - roles.vm_pu)[ac.regulating(roles)]
+        moved_mw = np.abs(outcome.state.output_mw - state.output_mw).sum()
+        if moved_mw <= ac.tolerance_mw and (moved_pu <= _SAME_VOLTAGE_PU).all():
+            return outcome
+        if (measured := self._run(ac, state, roles)) is None:
+            return Outcome(state, [_DIVERGED], outcome.islands)
+        violations = find_violations(ac, state, roles, outcome.settled.energised, measured)
+        return Outcome(state, violations, outcome.islands, measured)
 
     def _run(self, ac: AcGrid, state: State, roles: Roles) -> Measured | None:
         import pandapower
 
         net, stand_ins = ac.writer.write(state, roles)
+        if self._power_flow is not None:  # it may write into the result tables, which light copies share
+            pandapower.results.reset_results(net)
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.filterwarnings("ignore", "Matrix is exactly singular")

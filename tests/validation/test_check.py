@@ -168,3 +168,51 @@ def test_bad_arguments_are_named(arguments, message):
 def test_texas_needs_its_reactive_limits_pooled(shared):
     net = ppr.read_net(shared / "data/grids/texas123.json")
     assert ppr.validate_ac(net).ok
+
+
+def test_a_dc_line_cannot_deliver_from_a_dead_bus():
+    net = feeder(km=10.0, load_mvar=0.0, max_p_mw=60.0)
+    sender = pp.create_bus(net, 110.0)
+    pp.create_dcline(net, sender, 3, 30.0, 0.0, 0.0, 1.0, 1.0, max_p_mw=30.0)
+    pp.create_load(net, sender, -30.0)
+    assert kinds(ppr.validate_ac(net)) == {"active_power"}
+    assert kinds(ppr.validate_ac(net, ppr.dispatch(net))) == {"unsupplied"}
+
+
+def test_a_running_unit_is_held_to_its_minimum():
+    net = feeder(km=10.0)
+    pp.create_gen(net, 7, 0.0, min_p_mw=30.0, max_p_mw=50.0, controllable=True)
+    check = ppr.validate_ac(net, output_mw=pd.DataFrame({("gen", 1): [0.0, 10.0, 30.0]}))
+    assert check.states.ok.tolist() == [True, False, True]
+    assert kinds(ppr.validate_ac(feeder(km=10.0, min_p_mw=120.0))) == {"active_power"}
+
+
+def test_set_points_may_cover_the_losses_but_a_surplus_is_not_dispatched_away():
+    net = feeder(load_mvar=0.0)
+    pp.create_gen(net, 7, 0.0, min_p_mw=0.0, max_p_mw=150.0, controllable=True)
+    check = ppr.validate_ac(net, output_mw=pd.DataFrame({("gen", 1): [80.5, 120.0]}))
+    assert check.states.ok.tolist() == [True, False]
+    assert check.violations.value.tolist() == pytest.approx([check.states.losses_mw.iloc[1] - 40])
+
+
+def test_a_power_flow_never_finds_the_results_of_another_state():
+    calls = []
+
+    def forgetful(net):
+        solved = copy.deepcopy(net)
+        pp.runpp(solved, numba=False)
+        for table in ("res_bus", "res_gen", "res_line")[: 2 if calls else 3]:
+            for column, values in solved[table].items():
+                net[table][column] = values
+        net.converged = True
+        calls.append(net)
+
+    check = ppr.validate_ac(feeder(km=10.0, max_i_ka=0.3), load_scale=[0.3, 1.0], power_flow=forgetful)
+    assert check.states.ok.tolist() == [True, False]
+
+
+def test_a_plan_that_lets_a_unit_run_below_its_minimum_is_noted():
+    net = feeder(km=10.0, min_p_mw=60.0)
+    check = ppr.validate_ac(net, ppr.dispatch(net, load_scale=[0.5, 1.0]))
+    assert check.ok
+    assert "In 1 states a unit runs below its min_p_mw" in check.notes[0]

@@ -143,3 +143,33 @@ def test_planning_again_moves_a_job_out_of_an_hour_that_sheds_in_ac():
     assert repair.ok, repair
     assert repair.replanned
     assert 100 < repair.extra_cost < 110
+
+
+def test_planning_again_before_a_storm():
+    net = feeder(load_mvar=40.0, km=10.0, max_i_ka=0.43, circuits=2)
+    jobs = pd.DataFrame({"line": [0], "hours": [1], "cost_per_hour": [[0.0, 100.0]]})
+    repair = repair_ac(net, ppr.plan_storm_maintenance(net, jobs, [1.0, 0.5], [0.5, 1.0], 1))
+    assert repair.ok, repair
+    assert repair.replanned
+    assert repair.plan.schedule.start.tolist() == [1]
+
+
+def test_planning_again_raises_a_slow_unit_before_the_outage():
+    net = feeder(load_mvar=40.0, km=10.0, max_i_ka=0.43, circuits=2)
+    slow = pp.create_gen(net, 3, 0.0, max_p_mw=60.0, min_q_mvar=0.0, max_q_mvar=0.0, controllable=True)
+    pp.create_poly_cost(net, slow, "gen", 50.0)
+    net.gen["ramp_mw_per_min"] = [10.0, 0.02]
+    repair = repair_ac(net, ppr.security_region(net, [[[0]]]).recommend())
+    assert repair.ok, repair
+    assert repair.replanned
+    assert repair.plan.secure
+    assert_holds(repair.plan.apply(net, 1))
+
+
+def test_a_repaired_plan_is_judged_by_the_set_points_that_apply_writes():
+    net = feeder(km=10.0, max_q_mvar=40.0)
+    pp.create_gen(net, 3, 0.0, max_p_mw=0.0, min_q_mvar=0.0, max_q_mvar=10.0, controllable=True)
+    plan = repair_ac(net, ppr.dispatch(net)).plan
+    assert ppr.validate_ac(net, plan, n_minus_1=[]).ok
+    plan.states.vm_pu["gen", 1] += 0.02
+    assert set(ppr.validate_ac(net, plan).violations.kind) == {"reactive_power"}

@@ -179,7 +179,7 @@ class Master:
         """
         known = self._kept_rows.size
         for rows, undone in self._cuts:
-            if rows.index.max() < np.size(solution.duals):  # else added since
+            if solution.duals is not None and rows.index.max() < solution.duals.size:  # else added since
                 binding = (solution.dual(rows) > 0) & (solution[undone] > 0.5)
                 self._kept_rows = np.union1d(self._kept_rows, rows.index[binding])
         return self._kept_rows.size > known

@@ -9,6 +9,7 @@ from pp_resilience import double_corridors, plan_expansion
 from pp_resilience.planning.expansion import generation, study
 from tests.expansion.oracle import Instance
 from tests.expansion.test_optimum import assert_proven, band, instance, plan
+from tests.grid.nets import random_net
 from tests.grid.reference import least_cost
 
 PROBLEM = {"scales": [1.5], "max_outages": 2}
@@ -101,3 +102,14 @@ def test_a_draft_on_averaged_periods_leaves_the_optimum_and_its_bounds_true(scal
     assert_proven(
         found, case.optimum(*(side.clip(0, 1) for side in band(table)), scales=scales, max_outages=2)
     )
+
+
+@pytest.mark.parametrize("x_ohm", [1e-6, 1e-7, 1e-8])
+def test_rounding_at_a_very_short_line_hides_no_island(x_ohm):
+    net = random_net(1)
+    net.line.max_i_ka *= 1e4
+    town, yard = pp.create_buses(net, 2, 230.0)
+    pp.create_line_from_parameters(net, net.bus.index[1], town, 1, 0, 70.3, 0, 1e4)
+    pp.create_line_from_parameters(net, town, yard, 1, 0, x_ohm, 0, 1e4)
+    pp.create_load(net, town, 15.0)
+    assert_proven(plan_expansion(net, [], criterion="worst_case", max_outages=1, voll=10, gap=1e-6), 150)

@@ -10,7 +10,7 @@ from ...operation.outage_flows import Factors, damage, flows, shift_factors
 from .kernel import Hour, injection_after, open_greedily
 
 _TOLERANCE_MW = 1e-7
-_BRIDGE = 1e-7
+_BRIDGE = 1e-4  # far above the rounding at very short lines, which must not pass for a path to an island
 _DISPATCHES = 2048
 _TRIALS = 16
 

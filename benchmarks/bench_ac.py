@@ -79,15 +79,15 @@ def _rts_rows(case, net, plan):
 
 
 BENCHMARKS = {
-    "ac_hardening": lambda quick=False: [_row("hardening, RTS-79", *_hardening(quick))],
-    "ac_texas": lambda quick=False: [_row("hardening, Texas 123, Harvey", *_texas_hardening(quick))],
-    "ac_texas_unhardened": lambda quick=False: [
+    "hardening": lambda quick=False: [_row("hardening, RTS-79", *_hardening(quick))],
+    "texas": lambda quick=False: [_row("hardening, Texas 123, Harvey", *_texas_hardening(quick))],
+    "texas_unhardened": lambda quick=False: [
         _row("the same with no line hardened", *_texas_hardening(quick, hardening=False), replan=False)
     ],
-    "ac_expansion": lambda quick=False: [_row("expansion, IEEE 30", *_expansion(quick))],
-    "ac_security": lambda quick=False: [_row("secure dispatch, IEEE 118", *_security(quick))],
-    "ac_storm_maintenance": lambda quick=False: _rts_rows(
+    "expansion": lambda quick=False: [_row("expansion, IEEE 30", *_expansion(quick))],
+    "security": lambda quick=False: [_row("secure dispatch, IEEE 118", *_security(quick))],
+    "storm_maintenance": lambda quick=False: _rts_rows(
         "storm maintenance, RTS-79", *_storm_maintenance(quick)
     ),
-    "ac_maintenance": lambda quick=False: _rts_rows("maintenance, RTS-79", *_maintenance(quick)),
+    "maintenance": lambda quick=False: _rts_rows("maintenance, RTS-79", *_maintenance(quick)),
 }

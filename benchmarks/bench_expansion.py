@@ -103,9 +103,9 @@ def texas2000(quick: bool = False) -> list[dict[str, Any]]:
 
 
 BENCHMARKS = {
-    "expansion_against_benders": against_benders,
-    "expansion_thirty_buses": thirty_buses,
-    "expansion_growth": growth_with_periods,
-    "expansion_texas123": texas123,
-    "expansion_texas2000": texas2000,
+    "against_benders": against_benders,
+    "thirty_buses": thirty_buses,
+    "growth": growth_with_periods,
+    "texas123": texas123,
+    "texas2000": texas2000,
 }

@@ -114,9 +114,9 @@ def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
 
 
 BENCHMARKS = {
-    "hardening_against_blocks": against_blocks,
-    "hardening_paper_systems": paper_systems,
-    "hardening_texas123": texas123,
-    "hardening_texas2000": texas2000,
-    "hardening_ten_times_the_hours": ten_times_the_hours,
+    "against_blocks": against_blocks,
+    "paper_systems": paper_systems,
+    "texas123": texas123,
+    "texas2000": texas2000,
+    "ten_times_the_hours": ten_times_the_hours,
 }

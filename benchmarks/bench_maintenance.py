@@ -108,4 +108,4 @@ def growth(quick: bool = False) -> list[dict[str, Any]]:
     return rows
 
 
-BENCHMARKS = {"maintenance": paper, "maintenance_texas": real_size, "maintenance_growth": growth}
+BENCHMARKS = {"paper": paper, "texas": real_size, "growth": growth}

@@ -148,8 +148,8 @@ def real_size(quick: bool = False) -> list[dict]:
 
 
 BENCHMARKS = {
-    "security_against_one_lp": against_one_lp,
-    "security_growth": growth,
-    "security_texas123": recourses,
-    "security_real_size": real_size,
+    "against_one_lp": against_one_lp,
+    "growth": growth,
+    "texas123": recourses,
+    "real_size": real_size,
 }

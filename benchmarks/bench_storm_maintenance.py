@@ -100,6 +100,6 @@ def _row(case: str, plan: Any, seconds: float) -> dict[str, Any]:
 
 
 BENCHMARKS = {
-    "storm_maintenance_paper": storm_maintenance_paper,
-    "storm_maintenance_texas": storm_maintenance_texas,
+    "paper": storm_maintenance_paper,
+    "texas": storm_maintenance_texas,
 }

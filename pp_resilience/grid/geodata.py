@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geofiles import read_element_shapes, to_degrees
-from pp_resilience.grid.geolayout import place
-from pp_resilience.grid.geoshapes import (
+from ..errors import InputError
+from .geofiles import read_element_shapes, to_degrees
+from .geolayout import place
+from .geoshapes import (
     CRS_KEY,
     WGS84,
     complete_routes,
@@ -19,7 +19,7 @@ from pp_resilience.grid.geoshapes import (
     store_shapes,
     stored_shapes,
 )
-from pp_resilience.grid.geosphere import arc_km, unit_vectors
+from .geosphere import arc_km, unit_vectors
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geoshapes import SHAPE_TYPES, WGS84, check_degrees
-from pp_resilience.inputs import locate, number_column, read_bytes, read_table, read_text, resolve_labels
-from pp_resilience.inputs.origin import Origin
+from ..errors import InputError
+from ..inputs import locate, number_column, read_bytes, read_table, read_text, resolve_labels
+from ..inputs.origin import Origin
+from .geoshapes import SHAPE_TYPES, WGS84, check_degrees
 
 _BINARY_MARKS = {".gpkg": b"SQLite format 3", ".shp": b"\x00\x00\x27\x0a", ".fgb": b"fgb"}
 _GIS_SUFFIXES = (*_BINARY_MARKS, ".geojson", ".json")

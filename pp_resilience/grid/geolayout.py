@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geoshapes import (
+from ..errors import InputError
+from .geoshapes import (
     CRS_KEY,
     WGS84,
     complete_routes,
@@ -19,7 +19,7 @@ from pp_resilience.grid.geoshapes import (
     store_shapes,
     stored_shapes,
 )
-from pp_resilience.grid.geosphere import destination
+from .geosphere import destination
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

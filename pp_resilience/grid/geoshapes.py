@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geosphere import arc_km, unit_vectors, wrap_lon
+from ..errors import InputError
+from .geosphere import arc_km, unit_vectors, wrap_lon
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

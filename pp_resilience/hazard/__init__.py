@@ -1,22 +1,22 @@
 """Storm tracks, their wind, and the probability that it breaks each line."""
 
-from pp_resilience.hazard.batts import batts_track
-from pp_resilience.hazard.ensembles import Ensemble, batts_ensemble, catalogue, ensemble
-from pp_resilience.hazard.exposing import expose
-from pp_resilience.hazard.exposure import Exposure
-from pp_resilience.hazard.fragility import (
+from .batts import batts_track
+from .ensembles import Ensemble, batts_ensemble, catalogue, ensemble
+from .exposing import expose
+from .exposure import Exposure
+from .fragility import (
     Fragility,
     conductor_rate,
     normal_tower,
     read_fragility,
     threshold_rate,
 )
-from pp_resilience.hazard.library import FRAGILITY_CURVES
-from pp_resilience.hazard.outage import outage_probability
-from pp_resilience.hazard.readers import read_catalogue, read_ensemble, read_track, read_tracks
-from pp_resilience.hazard.track import Track
-from pp_resilience.hazard.wind import peak_wind
-from pp_resilience.hazard.wind_table import expose_to_wind
+from .library import FRAGILITY_CURVES
+from .outage import outage_probability
+from .readers import read_catalogue, read_ensemble, read_track, read_tracks
+from .track import Track
+from .wind import peak_wind
+from .wind_table import expose_to_wind
 
 __all__ = [
     "FRAGILITY_CURVES",

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pp_resilience.grid.geosphere import destination
-from pp_resilience.hazard.track import Track, utc_time
-from pp_resilience.hazard.units import OUTER_PRESSURE_HPA, check_range, measure_ratio
+from ..grid.geosphere import destination
+from .track import Track, utc_time
+from .units import OUTER_PRESSURE_HPA, check_range, measure_ratio
 
 MOTION_SHARE = 0.5
 """The share of the forward speed that adds to the wind on the strong side."""

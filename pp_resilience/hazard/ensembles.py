@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.batts import DEEPEST_HPA, FASTEST_KM_PER_H, batts_track
-from pp_resilience.hazard.track import Track
-from pp_resilience.hazard.units import check_range
+from ..errors import InputError
+from .batts import DEEPEST_HPA, FASTEST_KM_PER_H, batts_track
+from .track import Track
+from .units import check_range
 
 _MOST_MEMBERS = 100_000
 

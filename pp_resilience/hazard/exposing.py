@@ -11,18 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.grid.fingerprint import fingerprint
-from pp_resilience.grid.geodata import line_routes
-from pp_resilience.grid.geoshapes import route_length_km
-from pp_resilience.hazard.ensembles import Ensemble, ensemble
-from pp_resilience.hazard.exposure import Exposure, hourly_table, line_series
-from pp_resilience.hazard.library import DEFAULT_CURVE
-from pp_resilience.hazard.members import Study, member_failures
-from pp_resilience.hazard.outage import mean_failure
-from pp_resilience.hazard.schedule import Schedule, schedule_storms
-from pp_resilience.hazard.sites import read_land, sites_along
-from pp_resilience.hazard.structures import (
+from ..errors import InputError, ResilienceWarning
+from ..grid.fingerprint import fingerprint
+from ..grid.geodata import line_routes
+from ..grid.geoshapes import route_length_km
+from ..inputs import MAX_HOURS, check_limit, number_column
+from ..parallel import run_tasks
+from ..result import Provenance
+from .ensembles import Ensemble, ensemble
+from .exposure import Exposure, hourly_table, line_series
+from .library import DEFAULT_CURVE
+from .members import Study, member_failures
+from .outage import mean_failure
+from .schedule import Schedule, schedule_storms
+from .sites import read_land, sites_along
+from .structures import (
     NO_OVERHEAD_LINE,
     CurveChoice,
     CurveSource,
@@ -31,13 +34,10 @@ from pp_resilience.hazard.structures import (
     overhead_lines,
     structures_of,
 )
-from pp_resilience.hazard.track import Track, utc_time
-from pp_resilience.hazard.units import GALE_M_PER_S, check_range
-from pp_resilience.hazard.wind import BATTS_EXPONENT, WindModel
-from pp_resilience.hazard.window import LEAST_HOURS, closest_approach
-from pp_resilience.inputs import MAX_HOURS, check_limit, number_column
-from pp_resilience.parallel import run_tasks
-from pp_resilience.result import Provenance
+from .track import Track, utc_time
+from .units import GALE_M_PER_S, check_range
+from .wind import BATTS_EXPONENT, WindModel
+from .window import LEAST_HOURS, closest_approach
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.outage import outage_of, outage_probability, repair_times
-from pp_resilience.hazard.track import Track
-from pp_resilience.hazard.units import check_range
-from pp_resilience.hazard.wind import BATTS_EXPONENT
-from pp_resilience.result import Result
+from ..errors import InputError
+from ..result import Result
+from .outage import outage_of, outage_probability, repair_times
+from .track import Track
+from .units import check_range
+from .wind import BATTS_EXPONENT
 
 _CELLS_AT_ONCE = 2_000_000
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.kernels import CURVE_STEP_M_PER_S
-from pp_resilience.hazard.units import KNOT_M_PER_S, MEASURES, MPH_M_PER_S, check_choice, check_range
-from pp_resilience.inputs import TableSource, locate, number_column, read_table
+from ..errors import InputError
+from ..inputs import TableSource, locate, number_column, read_table
+from .kernels import CURVE_STEP_M_PER_S
+from .units import KNOT_M_PER_S, MEASURES, MPH_M_PER_S, check_choice, check_range
 
 WINDS_M_PER_S = np.arange(round(200 / CURVE_STEP_M_PER_S) + 1) * CURVE_STEP_M_PER_S
 """Where formulas are tabulated. A stronger wind counts as the last of these."""

@@ -6,8 +6,8 @@ from types import MappingProxyType
 import numpy as np
 from scipy.special import ndtr
 
-from pp_resilience.hazard.fragility import WINDS_M_PER_S, Fragility
-from pp_resilience.hazard.units import MPH_M_PER_S
+from .fragility import WINDS_M_PER_S, Fragility
+from .units import MPH_M_PER_S
 
 DEFAULT_CURVE = "quanta_tower"
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_resilience.hazard.motion import motion_of
-from pp_resilience.hazard.sites import Sites
-from pp_resilience.hazard.track import Track
-from pp_resilience.hazard.wind import WindModel
-from pp_resilience.hazard.window import Threat
+from .motion import motion_of
+from .sites import Sites
+from .track import Track
+from .wind import WindModel
+from .window import Threat
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geosphere import EARTH_RADIUS_KM, normalised, unit_vectors
-from pp_resilience.hazard.batts import batts_rmax_km, batts_vmax_m_per_s
-from pp_resilience.hazard.track import TRACK_COLUMNS, Track
-from pp_resilience.hazard.units import OUTER_PRESSURE_HPA
+from ..errors import InputError
+from ..grid.geosphere import EARTH_RADIUS_KM, normalised, unit_vectors
+from .batts import batts_rmax_km, batts_vmax_m_per_s
+from .track import TRACK_COLUMNS, Track
+from .units import OUTER_PRESSURE_HPA
 
 # Fixes are rounded to 0.1°, so two that are minutes apart say little about the forward speed.
 _VELOCITY_WINDOW_H = 3.0

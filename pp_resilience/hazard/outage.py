@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
+from ..errors import InputError
 
 
 def outage_probability(failure_probability: pd.DataFrame, repair_hours: Any = None) -> pd.DataFrame:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.ensembles import Ensemble
-from pp_resilience.hazard.members import Study, member_threat
-from pp_resilience.hazard.track import utc_time
-from pp_resilience.hazard.units import check_range
-from pp_resilience.hazard.window import Threat, joint_threat, miss_error
-from pp_resilience.inputs import MAX_HOURS
-from pp_resilience.parallel import run_tasks
+from ..errors import InputError
+from ..inputs import MAX_HOURS
+from ..parallel import run_tasks
+from .ensembles import Ensemble
+from .members import Study, member_threat
+from .track import utc_time
+from .units import check_range
+from .window import Threat, joint_threat, miss_error
 
 _LONGEST_WAIT_H = 24 * 30
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geofiles import is_gis_source, read_layer, to_degrees
-from pp_resilience.grid.geoshapes import route_legs
-from pp_resilience.grid.geosphere import arc_km, lon_lat, normalised
-from pp_resilience.hazard.fragility import WINDS_M_PER_S
-from pp_resilience.hazard.kernels import Field, Parts, hazard_kernel, in_parallel
-from pp_resilience.hazard.structures import Structures
-from pp_resilience.inputs import MAX_TOWERS, check_limit
+from ..errors import InputError
+from ..grid.geofiles import is_gis_source, read_layer, to_degrees
+from ..grid.geoshapes import route_legs
+from ..grid.geosphere import arc_km, lon_lat, normalised
+from ..inputs import MAX_TOWERS, check_limit
+from .fragility import WINDS_M_PER_S
+from .kernels import Field, Parts, hazard_kernel, in_parallel
+from .structures import Structures
 
 
 @dataclass(frozen=True)

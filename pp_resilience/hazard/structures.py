@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.fragility import HARDENING_GAIN, Fragility, read_fragility
-from pp_resilience.hazard.library import DEFAULT_CURVE, FRAGILITY_CURVES
-from pp_resilience.hazard.units import GUST_FACTORS, check_choice, check_range, measure_ratio
-from pp_resilience.inputs import number_column, resolve_labels
-from pp_resilience.inputs.origin import Origin
+from ..errors import InputError
+from ..inputs import number_column, resolve_labels
+from ..inputs.origin import Origin
+from .fragility import HARDENING_GAIN, Fragility, read_fragility
+from .library import DEFAULT_CURVE, FRAGILITY_CURVES
+from .units import GUST_FACTORS, check_choice, check_range, measure_ratio
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

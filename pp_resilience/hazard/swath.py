@@ -4,10 +4,10 @@ import contourpy
 import numpy as np
 import shapely
 
-from pp_resilience.grid.geosphere import EARTH_RADIUS_KM
-from pp_resilience.hazard.exposure import Exposure
-from pp_resilience.hazard.units import KNOT_M_PER_S
-from pp_resilience.hazard.wind import peak_wind
+from ..grid.geosphere import EARTH_RADIUS_KM
+from .exposure import Exposure
+from .units import KNOT_M_PER_S
+from .wind import peak_wind
 
 SWATH_KNOTS = (34, 50, 64, 83, 96, 113, 137)
 """The agencies' three radii, and the lower limits of the Saffir-Simpson categories."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
+from ..errors import InputError
 
 TRACK_COLUMNS = ("lon", "lat", "vmax_m_per_s", "pressure_hpa", "rmax_km")
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from numbers import Real
 
-from pp_resilience.errors import InputError
+from ..errors import InputError
 
 KNOT_M_PER_S = 1852 / 3600
 MPH_M_PER_S = 0.44704

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geosphere import EARTH_RADIUS_KM, lon_lat, normalised, unit_vectors
-from pp_resilience.hazard.batts import MOTION_SHARE, coriolis_per_s
-from pp_resilience.hazard.kernels import PROFILE_BINS, REACH_KM, Field, in_parallel, peak_kernel
-from pp_resilience.hazard.motion import Motion, motion_of
-from pp_resilience.hazard.track import Track
-from pp_resilience.hazard.units import KNOT_M_PER_S, check_choice, check_range
-from pp_resilience.inputs import check_limit
+from ..errors import InputError
+from ..grid.geosphere import EARTH_RADIUS_KM, lon_lat, normalised, unit_vectors
+from ..inputs import check_limit
+from .batts import MOTION_SHARE, coriolis_per_s
+from .kernels import PROFILE_BINS, REACH_KM, Field, in_parallel, peak_kernel
+from .motion import Motion, motion_of
+from .track import Track
+from .units import KNOT_M_PER_S, check_choice, check_range
 
 MODELS = ("batts", "holland")
 BATTS_EXPONENT = 0.5  # of the published 0.5 to 0.7, the end that fits reported wind radii best

@@ -9,21 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.grid.fingerprint import fingerprint
-from pp_resilience.hazard.exposure import Exposure, hourly_table, line_series
-from pp_resilience.hazard.library import DEFAULT_CURVE
-from pp_resilience.hazard.structures import (
-    CurveChoice,
-    CurveSource,
-    Structures,
-    hardened_lines,
-    overhead_lines,
-    structures_of,
-)
-from pp_resilience.hazard.track import utc_time
-from pp_resilience.hazard.units import measure_ratio
-from pp_resilience.inputs import (
+from ..errors import InputError, ResilienceWarning
+from ..grid.fingerprint import fingerprint
+from ..inputs import (
     MAX_HOURS,
     TableSource,
     check_limit,
@@ -33,8 +21,20 @@ from pp_resilience.inputs import (
     resolve_labels,
     time_column,
 )
-from pp_resilience.inputs.header import plain_name
-from pp_resilience.result import Provenance
+from ..inputs.header import plain_name
+from ..result import Provenance
+from .exposure import Exposure, hourly_table, line_series
+from .library import DEFAULT_CURVE
+from .structures import (
+    CurveChoice,
+    CurveSource,
+    Structures,
+    hardened_lines,
+    overhead_lines,
+    structures_of,
+)
+from .track import utc_time
+from .units import measure_ratio
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

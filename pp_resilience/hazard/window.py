@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geosphere import arc_km, lon_lat, unit_vectors
-from pp_resilience.hazard.kernels import REACH_KM
-from pp_resilience.hazard.motion import motion_of
-from pp_resilience.hazard.track import Track
+from ..errors import InputError
+from ..grid.geosphere import arc_km, lon_lat, unit_vectors
+from .kernels import REACH_KM
+from .motion import motion_of
+from .track import Track
 
 _LEFT_OUT_AT_EACH_END = 0.005
 LEAST_HOURS = 24

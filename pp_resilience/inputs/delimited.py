@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.header import HEAD_ROWS, Columns, Row
+from ..errors import InputError
+from .header import HEAD_ROWS, Columns, Row
 
 # The comma comes late because it is also a decimal mark.
 _SEPARATORS = ("\t", ";", "|", ",")

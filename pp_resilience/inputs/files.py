@@ -13,8 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs import limits
+from ..errors import InputError
+from . import limits
 
 PathLike = str | os.PathLike[str]
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.origin import locate, origin_of
+from ..errors import InputError
+from .origin import locate, origin_of
 
 _WHOLE_NUMBER = re.compile(r"([-+]?\d+)([.,]0{1,2})?")
 

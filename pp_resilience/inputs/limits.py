@@ -1,6 +1,6 @@
 """Sizes beyond which an input is refused at once, rather than after the memory has run out."""
 
-from pp_resilience.errors import InputError
+from ..errors import InputError
 
 MAX_HOURS = 100_000
 MAX_SAMPLES = 10_000_000

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.inputs.files import PathLike
+from ..errors import InputError, ResilienceWarning
+from .files import PathLike
 
 # Column positions of the MATPOWER case format.
 BUS_NUMBER, BUS_TYPE, BUS_BS, BASE_KV = 0, 1, 5, 9

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.files import PathLike, damaged
+from ..errors import InputError
+from .files import PathLike, damaged
 
 MAT_MARK = b"MATLAB "
 

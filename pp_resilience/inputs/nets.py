@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.files import PathLike, content_suffix, damaged, read_bytes
-from pp_resilience.inputs.matpower import net_from_case
-from pp_resilience.inputs.matpower_files import MAT_MARK, case_from_mat, case_from_script
-from pp_resilience.inputs.text import decode, warn_of_doubt
-from pp_resilience.inputs.workbook import is_workbook
+from ..errors import InputError
+from .files import PathLike, content_suffix, damaged, read_bytes
+from .matpower import net_from_case
+from .matpower_files import MAT_MARK, case_from_mat, case_from_script
+from .text import decode, warn_of_doubt
+from .workbook import is_workbook
 
 _FORMATS = "Give a file from pandapower's to_json or to_excel, or a MATPOWER case (.m or .mat)."
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.origin import Origin, locate, origin_of
+from ..errors import InputError
+from .origin import Origin, locate, origin_of
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–", "—"}
 _SWAPPED_MARKS = str.maketrans(",.", ".,")

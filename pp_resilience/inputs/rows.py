@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.inputs.header import HEAD_ROWS, Columns, Row, extent, is_blank
-from pp_resilience.inputs.origin import Origin
+from ..errors import InputError, ResilienceWarning
+from .header import HEAD_ROWS, Columns, Row, extent, is_blank
+from .origin import Origin
 
 UNNAMED_INDEX = "index"
 """The name given to a first column without a header, as `DataFrame.to_csv` writes it."""

@@ -8,16 +8,16 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.delimited import delimited_rows, find_separator
-from pp_resilience.inputs.files import PathLike, read_bytes
-from pp_resilience.inputs.header import HEAD_ROWS, Columns
-from pp_resilience.inputs.numeric import shared_decimal_mark
-from pp_resilience.inputs.origin import Origin, origin_of
-from pp_resilience.inputs.rows import kept_names, table_from_rows
-from pp_resilience.inputs.text import decode, warn_of_doubt
-from pp_resilience.inputs.workbook import is_workbook, sheet_rows
-from pp_resilience.inputs.writing import unguard_text
+from ..errors import InputError
+from .delimited import delimited_rows, find_separator
+from .files import PathLike, read_bytes
+from .header import HEAD_ROWS, Columns
+from .numeric import shared_decimal_mark
+from .origin import Origin, origin_of
+from .rows import kept_names, table_from_rows
+from .text import decode, warn_of_doubt
+from .workbook import is_workbook, sheet_rows
+from .writing import unguard_text
 
 TableSource: TypeAlias = PathLike | pd.DataFrame | Sequence[Mapping[Any, Any]] | Mapping[Any, Any]
 

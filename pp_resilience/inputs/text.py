@@ -4,9 +4,9 @@ import codecs
 import re
 import warnings
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.inputs.code_pages import likely_code_pages
-from pp_resilience.inputs.files import PathLike, read_bytes
+from ..errors import InputError, ResilienceWarning
+from .code_pages import likely_code_pages
+from .files import PathLike, read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.origin import locate
+from ..errors import InputError
+from .origin import locate
 
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?"
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)(?!\d)")

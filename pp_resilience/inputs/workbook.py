@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.inputs.files import ZIP_MARK, PathLike, damaged, open_archive
-from pp_resilience.inputs.header import HEAD_ROWS, Columns, Row, extent, plain_name
+from ..errors import InputError, ResilienceWarning
+from .files import ZIP_MARK, PathLike, damaged, open_archive
+from .header import HEAD_ROWS, Columns, Row, extent, plain_name
 
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs.files import PathLike, atomic_path, content_suffix
-from pp_resilience.inputs.limits import check_limit
+from ..errors import InputError
+from .files import PathLike, atomic_path, content_suffix
+from .limits import check_limit
 
 _FORMULA_START = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384

@@ -13,15 +13,15 @@ import shapely
 import shapely.affinity
 from pandapower import pandapowerNet
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.grid.fingerprint import fingerprint
-from pp_resilience.grid.geodata import bus_points, line_routes
-from pp_resilience.grid.geoshapes import WGS84
-from pp_resilience.hazard import Exposure
-from pp_resilience.hazard.swath import wind_swath
-from pp_resilience.hazard.units import KNOT_M_PER_S
-from pp_resilience.inputs import atomic_path
-from pp_resilience.result import Result
+from ..errors import InputError, ResilienceWarning
+from ..grid.fingerprint import fingerprint
+from ..grid.geodata import bus_points, line_routes
+from ..grid.geoshapes import WGS84
+from ..hazard import Exposure
+from ..hazard.swath import wind_swath
+from ..hazard.units import KNOT_M_PER_S
+from ..inputs import atomic_path
+from ..result import Result
 
 _OWN_COLUMNS = {
     "line": ["name", "from_bus", "to_bus", "length_km", "type", "in_service"],

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from pp_resilience.errors import InputError
-from pp_resilience.inputs import limits
-from pp_resilience.inputs.files import ZIP_MARK, PathLike, atomic_path, damaged, open_archive, read_bytes
-from pp_resilience.result import Provenance, Result
-from pp_resilience.storage.decoding import decode
-from pp_resilience.storage.encoding import Encoder
-from pp_resilience.storage.kinds import find_kind, known_kinds
+from ..errors import InputError
+from ..inputs import limits
+from ..inputs.files import ZIP_MARK, PathLike, atomic_path, damaged, open_archive, read_bytes
+from ..result import Provenance, Result
+from .decoding import decode
+from .encoding import Encoder
+from .kinds import find_kind, known_kinds
 
 FORMAT_NAME = "pp_resilience"
 FORMAT_VERSION = 1

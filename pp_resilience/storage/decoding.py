@@ -11,7 +11,7 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from geopandas.array import from_shapely
 
-from pp_resilience.storage.kinds import find_kind
+from .kinds import find_kind
 
 Parts = dict[str, Any]
 

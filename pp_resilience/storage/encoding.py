@@ -11,8 +11,8 @@ import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from geopandas.array import GeometryArray
 
-from pp_resilience.errors import InputError
-from pp_resilience.storage.kinds import field_names, find_kind, known_kinds
+from ..errors import InputError
+from .kinds import field_names, find_kind, known_kinds
 
 Node = dict[str, Any]
 

@@ -7,7 +7,7 @@ from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from importlib import import_module
 
-from pp_resilience.errors import InputError
+from ..errors import InputError
 
 _PACKAGES = ("grid", "hazard", "operation", "planning", "validation")
 _UPGRADE = "A newer pp_resilience may have saved it: upgrade, or compute the result again."

@@ -1,5 +1,5 @@
 """Storm tracks from any agency's file, with the format detected."""
 
-from pp_resilience.hazard.readers.reading import read_catalogue, read_ensemble, read_track, read_tracks
+from .reading import read_catalogue, read_ensemble, read_track, read_tracks
 
 __all__ = ["read_catalogue", "read_ensemble", "read_track", "read_tracks"]

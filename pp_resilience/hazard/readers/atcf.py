@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.readers.fixes import Storm
-from pp_resilience.hazard.readers.lines import (
+from ...errors import InputError
+from ..track import utc_time
+from ..units import KNOT_M_PER_S, NAUTICAL_MILE_KM
+from .fixes import Storm
+from .lines import (
     Line,
     TextFile,
     comma_fields,
@@ -21,8 +23,6 @@ from pp_resilience.hazard.readers.lines import (
     seconds_of,
     signed_degrees,
 )
-from pp_resilience.hazard.track import utc_time
-from pp_resilience.hazard.units import KNOT_M_PER_S, NAUTICAL_MILE_KM
 
 ATCF_ROW = re.compile(r'[ "]*[A-Z]{2}[ "]*[,;\t][ "]*\d+[ "]*[,;\t][ "]*\d{10}', re.IGNORECASE)
 _WHAT = "an ATCF row"

@@ -4,8 +4,9 @@ import math
 import re
 from functools import partial
 
-from pp_resilience.hazard.readers.fixes import Storm
-from pp_resilience.hazard.readers.lines import (
+from ..units import KNOT_M_PER_S, NAUTICAL_MILE_KM, measure_ratio
+from .fixes import Storm
+from .lines import (
     TextFile,
     comma_fields,
     known,
@@ -13,7 +14,6 @@ from pp_resilience.hazard.readers.lines import (
     seconds_of,
     signed_degrees,
 )
-from pp_resilience.hazard.units import KNOT_M_PER_S, NAUTICAL_MILE_KM, measure_ratio
 
 HURDAT2_HEADER = re.compile(r'[ "]*[A-Z]{2}\d{6}[ "]*[,;\t][^,;\t]*[,;\t][ "]*\d*[ ",;\t]*$', re.IGNORECASE)
 ASIAN_HEADER = re.compile(r"\s*66666(\s|$)")

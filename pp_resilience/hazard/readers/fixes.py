@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.grid.geosphere import arc_km, unit_vectors, wrap_lon
-from pp_resilience.hazard.track import TRACK_COLUMNS, Track
+from ...errors import InputError, ResilienceWarning
+from ...grid.geosphere import arc_km, unit_vectors, wrap_lon
+from ..track import TRACK_COLUMNS, Track
 
 RADIUS_COLUMNS = tuple(
     f"r{knots}_{quadrant}" for knots in (34, 50, 64) for quadrant in ("ne", "se", "sw", "nw")

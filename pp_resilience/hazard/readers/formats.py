@@ -7,22 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geofiles import is_gis_source
-from pp_resilience.hazard.readers.atcf import ATCF_ROW, read_atcf
-from pp_resilience.hazard.readers.best_tracks import (
+from ...errors import InputError
+from ...grid.geofiles import is_gis_source
+from ...inputs import read_bytes, read_text
+from ...inputs.files import ZIP_MARK
+from .atcf import ATCF_ROW, read_atcf
+from .best_tracks import (
     ASIAN_HEADER,
     HURDAT2_HEADER,
     read_cma_or_jma,
     read_hurdat2,
 )
-from pp_resilience.hazard.readers.fixes import Storm
-from pp_resilience.hazard.readers.ibtracs import netcdf_table, read_ibtracs
-from pp_resilience.hazard.readers.lines import TextFile
-from pp_resilience.hazard.readers.plain import read_plain
-from pp_resilience.hazard.readers.synthetic import STORM_ROW, read_storm_catalogue
-from pp_resilience.inputs import read_bytes, read_text
-from pp_resilience.inputs.files import ZIP_MARK
+from .fixes import Storm
+from .ibtracs import netcdf_table, read_ibtracs
+from .lines import TextFile
+from .plain import read_plain
+from .synthetic import STORM_ROW, read_storm_catalogue
 
 _NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _TEXT_FORMATS: dict[re.Pattern[str], Callable[[TextFile], list[Storm]]] = {

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.hazard.readers.fixes import RADIUS_COLUMNS, Storm, epoch_seconds
-from pp_resilience.hazard.units import KNOT_M_PER_S, NAUTICAL_MILE_KM, check_choice, measure_ratio
-from pp_resilience.inputs import TableSource, locate, number_column, read_table, time_column
-from pp_resilience.inputs.files import damaged
-from pp_resilience.inputs.origin import Origin
+from ...errors import InputError
+from ...inputs import TableSource, locate, number_column, read_table, time_column
+from ...inputs.files import damaged
+from ...inputs.origin import Origin
+from ..units import KNOT_M_PER_S, NAUTICAL_MILE_KM, check_choice, measure_ratio
+from .fixes import RADIUS_COLUMNS, Storm, epoch_seconds
 
 # In order of preference: the first has the radius of maximum wind most often, and needs no conversion.
 _MEASURES = {

@@ -9,7 +9,7 @@ from itertools import dropwhile
 
 import numpy as np
 
-from pp_resilience.errors import InputError
+from ...errors import InputError
 
 Line = tuple[int, str]
 _LEAST_NUMBERS_IN_A_ROW = 5

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_resilience.errors import InputError
-from pp_resilience.grid.geofiles import COORDINATE_ALIASES, is_gis_source, read_layer, to_degrees
-from pp_resilience.grid.geoshapes import point_table
-from pp_resilience.hazard.readers.fixes import Storm, epoch_seconds
-from pp_resilience.hazard.units import KNOT_M_PER_S, MPH_M_PER_S, NAUTICAL_MILE_KM, measure_ratio
-from pp_resilience.inputs import locate, number_column, read_table, time_column
-from pp_resilience.inputs.header import plain_name
+from ...errors import InputError
+from ...grid.geofiles import COORDINATE_ALIASES, is_gis_source, read_layer, to_degrees
+from ...grid.geoshapes import point_table
+from ...inputs import locate, number_column, read_table, time_column
+from ...inputs.header import plain_name
+from ..units import KNOT_M_PER_S, MPH_M_PER_S, NAUTICAL_MILE_KM, measure_ratio
+from .fixes import Storm, epoch_seconds
 
 _WINDS = {"vmax_m_per_s": 1.0, "vmax_kt": KNOT_M_PER_S, "vmax_km_per_h": 1 / 3.6, "vmax_mph": MPH_M_PER_S}
 _PRESSURES = {"pressure_hpa": 1.0}

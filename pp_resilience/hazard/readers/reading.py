@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from pp_resilience.errors import InputError, ResilienceWarning
-from pp_resilience.hazard.ensembles import Ensemble, catalogue, ensemble
-from pp_resilience.hazard.readers.atcf import choose_forecasts
-from pp_resilience.hazard.readers.fixes import Storm
-from pp_resilience.hazard.readers.formats import storms_in
-from pp_resilience.hazard.track import Track
-from pp_resilience.inputs.header import plain_name
+from ...errors import InputError, ResilienceWarning
+from ...inputs.header import plain_name
+from ..ensembles import Ensemble, catalogue, ensemble
+from ..track import Track
+from .atcf import choose_forecasts
+from .fixes import Storm
+from .formats import storms_in
 
 _MOST_LISTED = 40
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from pp_resilience.hazard.readers.fixes import Storm
-from pp_resilience.hazard.readers.lines import Line, TextFile, comma_fields, seconds_of
+from .fixes import Storm
+from .lines import Line, TextFile, comma_fields, seconds_of
 
 STORM_ROW = re.compile(r'([ "]*-?\d[\d.e+-]*[ "]*[,;\t]){12}', re.IGNORECASE)
 _WHAT = "a STORM row"

@@ -13,7 +13,6 @@ from .enumeration import affordable_sets, search_sets
 from .problem import Hunt, WorstCase, with_tolerance
 from .recourse import OutOfTime, Recourse
 
-WORST_CASE_METHODS = ("auto", "enumeration", "dual")
 _MOST_SETS = 3_000_000  # what fits in memory with ease
 _MOST_CELLS = 30_000_000  # the screen keeps a square matrix for each set, as wide as the largest set
 

@@ -46,7 +46,6 @@ class Relaxations:
 
     def __init__(self, stations: Substations, cases: Cases):
         self.stations, self.cases = stations, cases
-        self.solves = 0
         lower, upper = _case_bounds(cases, slice(None))
         self._varies = np.ptp(np.c_[lower, upper], axis=0) > 0
         self._bounds = np.ascontiguousarray(np.c_[lower, upper][:, self._varies])
@@ -61,7 +60,6 @@ class Relaxations:
         self, sketches: Sketches, sketch: np.ndarray, case: int, cutoff: float = np.inf, loose: Any = False
     ) -> Relaxed:
         """Branches marked `loose` may be in or out. Above `cutoff`, the bound of `case` need not be exact."""
-        self.solves += 1
         lp, loose = self._model(sketches, sketch), sketches.loose(sketch) | loose
         lp.set_up(sketches, sketch, loose, case)
         solution, impossible = lp.elastic(), np.zeros(len(self.cases), bool)

@@ -24,10 +24,6 @@ class Schedule:
         started = solution[self.started] > 0.5
         return np.where(started[:, -1], started.argmax(axis=1), NOT_DONE)
 
-    def started_by(self, starts: np.ndarray) -> np.ndarray:
-        """The values of `started` for a schedule, to hint at it or to fix it."""
-        return ((starts[:, None] != NOT_DONE) & (np.arange(self.jobs.hours) >= starts[:, None])).astype(float)
-
 
 def add_schedule(model: Model, jobs: Jobs, *, optional: Any = False) -> Schedule:
     """`optional` is one flag, or one per job. A job that follows another is done only if that one is."""

@@ -6,6 +6,7 @@ ratings survives many sets, so few of them need an LP of their own.
 
 from contextlib import suppress
 from functools import cached_property, lru_cache
+from math import comb
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from .screen import Screen
 _WORTH_SCREENING = 40  # sets
 _MARGINS = (0.02, 0.2, 0.5)  # least, first and most
 _KEPT_FAMILIES = 4
+
+
+def count_sets(items: int, most: int) -> int:
+    """The number of sets of up to `most` of so many items, the empty one included."""
+    return sum(comb(items, size) for size in range(most + 1))
 
 
 @lru_cache(maxsize=_KEPT_FAMILIES)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...operation.worst_case import Outages
 from ...solver import Constraints, Expression, Model, Solution, Variables, solve
-from .study import Outages, Period, padded, unpadded
+from .study import Period, padded, unpadded
 
 _NEGLIGIBLE = 1e-12
 _LIKELY = 1e-3  # from here on a lower marginal has its own price from the start

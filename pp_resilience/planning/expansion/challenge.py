@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...operation.dispatch import Dispatcher
-from ...operation.worst_case import Recourse, find_worst_case
+from ...operation.worst_case import Outages, Recourse, find_worst_case
 from ...parallel import run_tasks
 from .ambiguity import Prices
 from .design import Design
 from .network import BuiltGrid
-from .study import Outages
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from ...operation.big_m import finite_limits_mw
 from ...operation.dispatch import check_dispatched
 from ...operation.network import add_operation
+from ...operation.worst_case import Outages
 from ...solver import Model, Solution, WarmLP
-from .study import Outages, Study
+from .study import Study
 
 _SMALLEST_SLOPE = 1e-8
 _REDISPATCH_ERROR = 1e-7  # per MW of demand: more than the compiled solve's cost on redispatch can add

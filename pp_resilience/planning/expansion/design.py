@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...operation.worst_case import Outages
 from .ambiguity import Distribution, Prices, worst_distribution
 from .cuts import Cut
 from .network import BuiltGrid
-from .study import TOLERANCE_MW, Outages, Study, padded, total_price, unpadded
+from .study import TOLERANCE_MW, Study, padded, total_price, unpadded
 
 _COLUMNS_AT_ONCE = 150
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...operation.worst_case import count_sets
 from ...parallel import run_tasks
 from .ambiguity import Prices
 from .design import Catalogue, Design
 from .network import BuiltGrid
-from .study import TOLERANCE_MW, every_set, padded, set_count, total_price, unpadded
+from .study import TOLERANCE_MW, every_set, padded, total_price, unpadded
 from .switching import try_switchings
 
 _MOST_WORK = 3e10  # sets times nodes times demands
@@ -31,8 +32,8 @@ class _Scan:
 
 def can_enumerate(design: Design, level: int) -> bool:
     study, lines = design.study, design.lines_at_risk(level).size
-    work = set_count(lines, study.max_outages) * study.grid.node_count * len(study.demands_mw)
-    return work <= _MOST_WORK and set_count(lines, study.max_outages - 1) <= _MOST_TAILS
+    work = count_sets(lines, study.max_outages) * study.grid.node_count * len(study.demands_mw)
+    return work <= _MOST_WORK and count_sets(lines, study.max_outages - 1) <= _MOST_TAILS
 
 
 def prove_by_enumeration(

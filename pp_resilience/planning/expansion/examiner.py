@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ...operation.worst_case import Outages
 from ..search import Search
 from .ambiguity import Prices
 from .cuts import Cut, CutMaker
 from .design import Design
 from .master import Master
 from .scouting import Scout
-from .study import TOLERANCE_MW, Outages, Study
+from .study import TOLERANCE_MW, Study
 from .switching import settle_switching
 
 _ROUNDS = 15

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from ...operation.worst_case import Outages, count_sets
 from ..search import Search
 from .ambiguity import Prices
 from .challenge import Challenge, challenge_claims
@@ -16,7 +17,7 @@ from .enumeration import can_enumerate, prove_by_enumeration
 from .examiner import Examiner
 from .master import Master
 from .rough_bound import bound_roughly
-from .study import TOLERANCE_MW, Outages, Study, set_count
+from .study import TOLERANCE_MW, Study
 
 _SEARCH_ENDS, _PROOF_ENDS, _BOUND_ENDS = 0.65, 0.85, 0.92  # shares of the time limit
 _MASTER_SHARE = 1 / 8
@@ -38,7 +39,7 @@ class Generation:
         self._visited = {self.leader.built.tobytes()}
         self.estimates: list[float] = []
         at_risk = max(int(np.count_nonzero(period.upper)) for period in study.periods)
-        self._can_prove = set_count(at_risk, study.max_outages) <= _HOPELESS_SETS
+        self._can_prove = count_sets(at_risk, study.max_outages) <= _HOPELESS_SETS
         self._longest_proof_s = 0.0
         # The result has about one set for each hour and line at risk.
         sets = sum(np.count_nonzero(study.periods[period].upper) for period in study.period_of_row)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ...operation.worst_case import Outages
 from ...solver import Expression, Model, Variables, solve
 from .ambiguity import Expectation, Prices, add_expectation
 from .cuts import Cut
-from .study import Outages, Period, Study
+from .study import Period, Study
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from ...operation.outage_flows import damage, flows
 from ...operation.shedding import LeastShedding
 from ...operation.shedding_kernel import cheapest_moves
 from ...operation.states import State
+from ...operation.worst_case import Outages
 from ...solver import Solution
 from .kernel import Hour, injection_after, shed_costs
 from .screen import held_costs
-from .study import Outages, Study, unpadded
+from .study import Study, unpadded
 
 _FULL_WITHIN_MW = 1e-4
 

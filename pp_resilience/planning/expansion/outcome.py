@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...operation.states import INTACT, State, States
+from ...operation.worst_case import Outages
 from .design import Design
 from .risk import Risk
-from .study import Outages
 
 _MOST_CELLS = 5_000_000  # of all states together
 _MOST_WORK = 10_000_000  # sets times nodes

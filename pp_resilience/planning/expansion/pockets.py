@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from ...operation.worst_case import Outages
 from .ambiguity import Prices
-from .study import Outages, Study, unpadded
+from .study import Study, unpadded
 
 _LARGEST = 15
 _WIDEST_BORDER = 24

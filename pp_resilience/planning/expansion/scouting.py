@@ -4,10 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...operation.worst_case import Outages, count_sets
 from .ambiguity import Prices
 from .design import Catalogue, Design
 from .pockets import Pockets
-from .study import TOLERANCE_MW, Outages, Study, every_set, set_count, unpadded
+from .study import TOLERANCE_MW, Study, every_set, unpadded
 
 _LISTED_WORK = 400_000  # sets times nodes, up to which listing them all beats any search
 _POCKETS_TRIED = 50
@@ -35,7 +36,7 @@ class Scout:
     def explore(self, design: Design, period: int, prices: Prices, *, thorough: bool) -> None:
         catalogue, band = design.catalogue(period), design.periods[period]
         study, at_risk = self._study, design.lines_at_risk(band.level)
-        work = set_count(at_risk.size, study.max_outages) * study.grid.node_count * len(study.demands_mw)
+        work = count_sets(at_risk.size, study.max_outages) * study.grid.node_count * len(study.demands_mw)
         if not catalogue.is_complete and (work <= _LISTED_WORK or not study.max_outages):
             catalogue.look_up(unpadded(every_set(at_risk, study.max_outages)))
             catalogue.is_complete = True

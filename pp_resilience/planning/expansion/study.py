@@ -2,18 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import comb
 
 import numpy as np
 from numba import njit
 
 from ...grid import Grid
 from ...operation.big_m import flow_bounds_mw, transfer_bound_mw
-from ...operation.worst_case.enumeration import affordable_sets
+from ...operation.worst_case import Outages, affordable_sets, count_sets
 from .risk import Risk
-
-Outages = tuple[int, ...]
-"""Positions of branches, in rising order."""
 
 TOLERANCE_MW = 1e-7
 _LARGE_GRID = 300  # nodes
@@ -113,13 +109,9 @@ def distinct_periods(risk: Risk, cost_per_mwh: float) -> tuple[np.ndarray, tuple
     return demands, periods, place
 
 
-def set_count(lines: int, max_outages: int) -> int:
-    return sum(comb(lines, size) for size in range(max_outages + 1))
-
-
 def every_set(lines: np.ndarray, most: int) -> np.ndarray:
     """All sets of up to `most` of these branches, padded: the shorter first, and otherwise in order."""
-    sets = affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, most, set_count(lines.size, most))
+    sets = affordable_sets(tuple(lines.tolist()), (1.0,) * lines.size, most, count_sets(lines.size, most))
     assert sets is not None
     return sets
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from ...operation.big_m import make_switchable
 from ...operation.network import add_operation
-from ...operation.worst_case.enumeration import affordable_sets
+from ...operation.worst_case import Outages, affordable_sets
 from ...solver import Model, solve
 from .design import Catalogue
-from .study import TOLERANCE_MW, Outages, padded, unpadded
+from .study import TOLERANCE_MW, padded, unpadded
 
 _MOST_WORK = 400_000  # switchings times nodes, up to which trying them all beats a MIP
 

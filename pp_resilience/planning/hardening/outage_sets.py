@@ -5,10 +5,6 @@ from math import comb
 import numpy as np
 
 
-def count_sets(lines: int, size: int) -> int:
-    return sum(comb(lines, each) for each in range(size + 1))
-
-
 class OutageSets:
     """Each set of up to `size` of `lines`, the smaller first. Row 0 is the empty set.
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...grid import Topology
+from ...operation.worst_case import count_sets
 from ...parallel import run_tasks
 from ..search import Search
-from .outage_sets import OutageSets, count_sets
+from .outage_sets import OutageSets
 from .recourse import Recourse
 from .schedule import Hour, Schedule
 from .threat import History, Threat

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...operation.worst_case import count_sets
 from ...solver import Solution
 from .capacity import add_capacity_cuts
 from .choices import Choices
@@ -11,7 +12,6 @@ from .cuts import Cuts
 from .greedy import dear_histories, harden_greedily
 from .judge import Judge
 from .master import Master, Proposal
-from .outage_sets import count_sets
 from .schedule import Schedule
 
 _HISTORIES_PER_ROUND = 20

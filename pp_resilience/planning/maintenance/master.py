@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from math import comb
 
 import numpy as np
 from scipy import sparse
 
+from ...operation.worst_case import count_sets
 from ...solver import Expression, Model, solve
 from ..schedule import Jobs, add_schedule
 from .prices import JobSet, Prices
@@ -34,12 +34,11 @@ def _sure_and_possible(jobs: Jobs, optional: bool) -> list[tuple[list[int], list
     return [(np.flatnonzero(a).tolist(), np.flatnonzero(b).tolist()) for a, b in zip(sure, may, strict=True)]
 
 
-def count_sets(jobs: Jobs, *, optional: bool = False) -> int:
+def count_pairs(jobs: Jobs, *, optional: bool = False) -> int:
     """The number of (hour, set of jobs) that a `Master` would have."""
     return sum(
-        comb(len(may), size)
+        count_sets(len(may), min(crews - len(sure), len(may)))
         for (sure, may), crews in zip(_sure_and_possible(jobs, optional), jobs.crews, strict=True)
-        for size in range(min(crews - len(sure), len(may)) + 1)
     )
 
 

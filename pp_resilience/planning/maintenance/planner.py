@@ -20,7 +20,7 @@ from ..search import DEFAULT_GAP, Search
 from .extensive import search_extensive_form
 from .hedging import search_by_hedging
 from .infeasible import explain
-from .master import count_sets
+from .master import count_pairs
 from .plan import MaintenancePlan, plan_fields
 from .prices import Prices
 from .pricing import dispatch_and_offer, search_by_pricing
@@ -106,7 +106,7 @@ def plan_maintenance(
 
 
 def _search(study: Study, search: Search, method: str, executor: Executor | None) -> None:
-    jobs, enumerable = study.jobs, count_sets(study.jobs) <= _MAX_SETS
+    jobs, enumerable = study.jobs, count_pairs(study.jobs) <= _MAX_SETS
     if method == "progressive_hedging" and not enumerable:
         raise InputError(
             "Too many sets of jobs can be going on at once for progressive hedging. "
@@ -136,7 +136,7 @@ def _search(study: Study, search: Search, method: str, executor: Executor | None
 def _search_with_fewer_crews(prices: Prices, search: Search) -> None:
     """Find a good plan where there are too many sets of jobs to list. Its bounds hold only for fewer crews."""
     jobs = prices.study.jobs
-    while count_sets(jobs) > _MAX_SETS // 10 and jobs.crews.max() > 1:
+    while count_pairs(jobs) > _MAX_SETS // 10 and jobs.crews.max() > 1:
         jobs = replace(jobs, crews=np.minimum(jobs.crews, jobs.crews.max() - 1))
     seconds = None if np.isinf(search.remaining_s) else search.remaining_s / 2
     narrower = Search(search.name, gap=search.gap, time_limit_s=seconds, progress=False)

@@ -12,7 +12,7 @@ from ...errors import InfeasibleError
 from ...operation.substations import Layout
 from ...solver import Model, solve
 from ..maintenance import study as hourly
-from ..maintenance.master import count_sets, job_sets
+from ..maintenance.master import count_pairs, job_sets
 from ..maintenance.prices import Prices
 from ..maintenance.pricing import hourly_tolerance
 from ..schedule import add_schedule
@@ -27,7 +27,7 @@ _FIRST_SHARE, _LEAST_SHARE = 0.6, 1e-4  # of the gap, left open in the prices of
 def search_by_pricing(study: Study) -> None:
     problem, search = study.problem, study.search
     defective = _start_with_most_jobs(study)
-    if count_sets(problem.jobs, optional=True) > _MAX_PAIRS:
+    if count_pairs(problem.jobs, optional=True) > _MAX_PAIRS:
         generate_columns_and_constraints(study)
     elif not search.done:
         master = StormMaster(study)

@@ -13,6 +13,7 @@ from ..grid.arguments import number
 from ..operation.plan import relative_gap
 
 DEFAULT_GAP = 1e-3
+GRACE_S = 10.0  # beyond the time limit: a first plan a little late is of more use than none
 _BOUND_TOLERANCE = 1e-5  # solvers meet constraints, and so bounds, to about a tenth of this
 
 

@@ -25,7 +25,6 @@ from .security import SecureDispatch, security_region
 from .storm_maintenance import StormMaintenancePlan, plan_storm_maintenance
 
 _SIDES = ("without", "with")
-_SECURITY_SAMPLES = 200
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -184,7 +183,7 @@ def _secure_dispatch(plan: SecureDispatch, net: Any, trial: _Trial) -> dict[str,
     }
     if trial.storm is not None:
         options |= {
-            "samples": _given(trial.samples, _SECURITY_SAMPLES),
+            "samples": trial.samples,
             "seed": trial.seed,
             "repair_hours": trial.repair_hours,
         }

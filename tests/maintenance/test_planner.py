@@ -103,7 +103,7 @@ def test_a_saved_plan_makes_itself_again(split, tmp_path):
         (prices, "_MAX_NODES", 2),
         (prices, "_BLOCK", 3),
         (tree, "_FIRST_VISIT_LPS", 2),
-        (planner, "_MAX_SETS", 1),
+        (planner, "MAX_PAIRS", 1),
     ],
 )
 def test_the_ways_round_large_sizes_are_exact(split, monkeypatch, module, limit, value):

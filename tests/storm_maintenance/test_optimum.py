@@ -90,7 +90,7 @@ def test_an_executor_prices_the_hours():
 
 @pytest.mark.parametrize("kind", ["ramps", "options"])
 def test_with_too_many_sets_of_jobs_the_published_master_takes_over(kind, monkeypatch):
-    monkeypatch.setattr(pricing, "_MAX_PAIRS", 0)
+    monkeypatch.setattr(pricing, "MAX_PAIRS", 0)
     monkeypatch.setattr(pricing, "StormMaster", None)
     net, arguments = instance(kind, 0)
     plan = plan_storm_maintenance(net, **arguments, gap=1e-7)

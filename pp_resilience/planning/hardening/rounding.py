@@ -4,12 +4,11 @@ import numpy as np
 
 from ...errors import InfeasibleError
 from ...solver import Solution
-from ..search import Search
+from ..search import GRACE_S, Search
 from .master import Master, Proposal
 from .problem import Problem
 
 _FIRST_GAP = 0.02
-_GRACE_S = 10.0  # a plan a little late is of more use than none
 
 
 def solve_whole(
@@ -59,4 +58,4 @@ def first_proposal(problem: Problem, search: Search, solver: str) -> tuple[Maste
 
 
 def _time_s(search: Search) -> float:
-    return max(search.time_limit_s - search.elapsed_s + _GRACE_S * (search.best is None), 0.0)
+    return max(search.time_limit_s - search.elapsed_s + GRACE_S * (search.best is None), 0.0)

@@ -11,6 +11,7 @@ from ...solver import Expression, Model, solve
 from ..schedule import Jobs, add_schedule
 from .prices import JobSet, Prices
 
+MAX_PAIRS = 200_000  # of an hour and a set of jobs going on, that a `Master` may list
 _IN_USE = 1e-6
 
 

@@ -16,19 +16,17 @@ from ...operation.substations import read_substations
 from ...result import Provenance
 from ...solver import check_solver
 from ..schedule import any_schedule, read_jobs
-from ..search import DEFAULT_GAP, Search
+from ..search import DEFAULT_GAP, GRACE_S, Search
 from .extensive import search_extensive_form
 from .hedging import search_by_hedging
 from .infeasible import explain
-from .master import count_pairs
+from .master import MAX_PAIRS, count_pairs
 from .plan import MaintenancePlan, plan_fields
 from .prices import Prices
 from .pricing import dispatch_and_offer, search_by_pricing
 from .study import Study, read_cases, read_scenarios
 
 METHODS = ("pricing", "extensive", "progressive_hedging")
-_MAX_SETS = 200_000  # of (hour, jobs going on)
-_GRACE_S = 10.0  # a first plan a little late is of more use than none
 
 
 def plan_maintenance(
@@ -106,19 +104,19 @@ def plan_maintenance(
 
 
 def _search(study: Study, search: Search, method: str, executor: Executor | None) -> None:
-    jobs, enumerable = study.jobs, count_pairs(study.jobs) <= _MAX_SETS
+    jobs, enumerable = study.jobs, count_pairs(study.jobs) <= MAX_PAIRS
     if method == "progressive_hedging" and not enumerable:
         raise InputError(
             "Too many sets of jobs can be going on at once for progressive hedging. "
             "Give fewer crews or narrower windows, or choose another method."
         )
-    starts = any_schedule(jobs, solver=study.solver, time_limit_s=search.remaining_s + _GRACE_S)
+    starts = any_schedule(jobs, solver=study.solver, time_limit_s=search.remaining_s + GRACE_S)
     prices = Prices(study, executor)
     if np.isposinf(prices.floor).any():
         raise InfeasibleError(explain(prices))
     search.prove(study.expected(prices.floor).sum() + jobs.cost_per_hour.min(axis=1) @ jobs.duration_h)
     search.show("pricing a first schedule")
-    dispatch_and_offer(prices, jobs, starts, search, grace_s=_GRACE_S)
+    dispatch_and_offer(prices, jobs, starts, search, grace_s=GRACE_S)
     search.end_iteration()
     first_plan_s = search.elapsed_s
     if enumerable and (method == "pricing" or search.best is None) and not search.done:
@@ -136,7 +134,7 @@ def _search(study: Study, search: Search, method: str, executor: Executor | None
 def _search_with_fewer_crews(prices: Prices, search: Search) -> None:
     """Find a good plan where there are too many sets of jobs to list. Its bounds hold only for fewer crews."""
     jobs = prices.study.jobs
-    while count_pairs(jobs) > _MAX_SETS // 10 and jobs.crews.max() > 1:
+    while count_pairs(jobs) > MAX_PAIRS // 10 and jobs.crews.max() > 1:
         jobs = replace(jobs, crews=np.minimum(jobs.crews, jobs.crews.max() - 1))
     seconds = None if np.isinf(search.remaining_s) else search.remaining_s / 2
     narrower = Search(search.name, gap=search.gap, time_limit_s=seconds, progress=False)

@@ -12,7 +12,7 @@ from .master import Master, job_sets
 from .prices import JobSet, Prices
 from .relaxation import Operated
 
-_LEAST_SHARE = 1e-4  # of the gap; below it, only rounding is left
+LEAST_SHARE = 1e-4  # of the gap; below it, only rounding is left
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def search_by_pricing(prices: Prices, jobs: Jobs, search: Search, *, until_any: 
     untried = {chosen for chosen in master.sets if (prices.outage(chosen), 0) not in prices.trees}
     narrow([pair for pair in master.pairs if pair[1] in untried])
     next_plan = 2 * prices.spent
-    while not search.done and share > _LEAST_SHARE and not (until_any and search.best):
+    while not search.done and share > LEAST_SHARE and not (until_any and search.best):
         master.update(prices)
         choice = master.relax(search.remaining_s)
         _prove(prices, search, choice.bound)

@@ -12,22 +12,21 @@ from ...errors import InfeasibleError
 from ...operation.substations import Layout
 from ...solver import Model, solve
 from ..maintenance import study as hourly
-from ..maintenance.master import count_pairs, job_sets
+from ..maintenance.master import MAX_PAIRS, count_pairs, job_sets
 from ..maintenance.prices import Prices
-from ..maintenance.pricing import hourly_tolerance
+from ..maintenance.pricing import LEAST_SHARE, hourly_tolerance
 from ..schedule import add_schedule
 from .generation import generate_columns_and_constraints
 from .master import Choice, StormMaster
 from .study import Problem, Study
 
-_MAX_PAIRS = 200_000  # of an hour and the jobs going on
-_FIRST_SHARE, _LEAST_SHARE = 0.6, 1e-4  # of the gap, left open in the prices of hours
+_FIRST_SHARE = 0.6  # of the gap, left open in the prices of hours
 
 
 def search_by_pricing(study: Study) -> None:
     problem, search = study.problem, study.search
     defective = _start_with_most_jobs(study)
-    if count_pairs(problem.jobs, optional=True) > _MAX_PAIRS:
+    if count_pairs(problem.jobs, optional=True) > MAX_PAIRS:
         generate_columns_and_constraints(study)
     elif not search.done:
         master = StormMaster(study)
@@ -75,7 +74,7 @@ def _hourly_study(problem: Problem) -> hourly.Study:
 def _close_gap(study: Study, master: StormMaster, prices: Prices) -> None:
     jobs, search, share, next_plan = study.problem.jobs, study.search, _FIRST_SHARE, 0
     prices.narrow(master.priced.pairs, share * hourly_tolerance(prices, jobs, search), search.remaining_s / 2)
-    while not search.done and share > _LEAST_SHARE:
+    while not search.done and share > LEAST_SHARE:
         master.update(prices)
         relaxed = master.priced.relax(search.remaining_s)
         search.prove(relaxed.bound)

@@ -40,6 +40,9 @@ class Solution:
             raise SolverError(f"The model '{self.model_name}' ended as {self.status}, not as optimal.")
         return self
 
+    def require_optimal_or_time_limit(self) -> Solution:
+        return self if self.status == "time_limit" else self.require_optimal()
+
     def __getitem__(self, expression: Expression) -> np.ndarray:
         point = self._present(self.point, "solution")
         return point[expression.index] if isinstance(expression, Variables) else expression.value(point)

@@ -60,8 +60,7 @@ def _solve_mip(hunt: Hunt, solver: str, unit: float, limit: float) -> tuple[floa
         )
         if solution.status == "infeasible":  # every set has been excluded below
             return excluded, True
-        if solution.status != "time_limit":
-            solution.require_optimal()
+        solution.require_optimal_or_time_limit()
         bound = max(solution.bound * money, excluded)
         if not solution.found:
             return bound, False

@@ -74,8 +74,7 @@ class Master:
             relax=relax,
             hint=[] if hint is None else [(built, hint)],
         )
-        if solution.status != "time_limit":
-            solution.require_optimal()
+        solution.require_optimal_or_time_limit()
         if not solution.found:
             return Proposal(solution.bound * money, None, [])
         prices = [

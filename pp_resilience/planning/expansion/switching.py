@@ -55,8 +55,7 @@ def _solve_mip(catalogue: Catalogue, out: Outages, lines: np.ndarray, time_limit
     )
     hint = [(opened, np.isin(lines, catalogue.opened[out]))]
     solution = solve(model, solver=study.solver, gap=1e-7, time_limit_s=time_limit_s, hint=hint)
-    if solution.status != "time_limit":
-        solution.require_optimal()
+    solution.require_optimal_or_time_limit()
     if solution.found:
         chosen = tuple(lines[solution[opened] > 0.5].tolist())
         fewer = [chosen[:place] + chosen[place + 1 :] for place in range(len(chosen))]

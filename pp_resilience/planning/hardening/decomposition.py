@@ -254,4 +254,4 @@ class CutSearch:
 
 def _bound(solution: Solution) -> float:
     """The master always has a solution once it has had one."""
-    return solution.bound if solution.status == "time_limit" else solution.require_optimal().bound
+    return solution.require_optimal_or_time_limit().bound

@@ -42,8 +42,7 @@ def generate_columns_and_constraints(study: Study) -> None:
         solution = solve(
             model, solver=problem.solver, gap=search.gap / 2, time_limit_s=0.9 * search.remaining_s
         )
-        if solution.status != "time_limit":
-            solution.require_optimal()
+        solution.require_optimal_or_time_limit()
         search.prove(solution.bound)
         if not solution.found:
             return

@@ -89,8 +89,7 @@ class StormMaster:
     def choose(self, gap: float, seconds: float) -> tuple[float, Choice | None]:
         """A bound, and the best schedule found."""
         solution = solve(self._model, solver=self._problem.solver, gap=gap, time_limit_s=seconds)
-        if solution.status != "time_limit":
-            solution.require_optimal()
+        solution.require_optimal_or_time_limit()
         if not solution.found:
             return solution.bound, None
         layouts = {hour: network.switched.layout(solution) for hour, network in self._networks.items()}

@@ -157,3 +157,9 @@ def check_dispatched(solution: Solution, when: str) -> Solution:
             "Units without limits can trade without end. Give each ext_grid min_p_mw and max_p_mw."
         )
     return solution.require_optimal()
+
+
+def check_dispatched_without(solution: Solution, grid: Grid, out: np.ndarray) -> Solution:
+    """`check_dispatched` for a state that is known by the branches marked in `out`."""
+    lines = ", ".join(map(str, grid.branches.label[out])) or "none"
+    return check_dispatched(solution, f"the state with these lines out: {lines}")

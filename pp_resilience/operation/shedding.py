@@ -6,7 +6,7 @@ import numpy as np
 
 from ..grid import Grid
 from .big_m import finite_limits_mw
-from .dispatch import Dispatcher, check_dispatched
+from .dispatch import Dispatcher, check_dispatched_without
 from .outage_flows import factorize
 from .shedding_kernel import Moves, cheapest_moves
 
@@ -68,10 +68,7 @@ class LeastShedding:
 
     def _solve_in_full(self, demand_mw: np.ndarray, out: np.ndarray) -> Shedding:
         dispatcher = Dispatcher(self.grid, self.grid.loads.consumes * 1.0, energy_priced=False)
-        lines = ", ".join(map(str, self.grid.branches.label[out])) or "none"
-        solution = check_dispatched(
-            dispatcher.solve(demand_mw, out), f"the state with these lines out: {lines}"
-        )
+        solution = check_dispatched_without(dispatcher.solve(demand_mw, out), self.grid, out)
         operation = dispatcher.operation
         return Shedding(np.maximum(solution[operation.shed], 0), solution.dual(operation.network.balance))
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...operation.dispatch import Dispatcher, check_dispatched
+from ...operation.dispatch import Dispatcher, check_dispatched_without
 from ...operation.outage_flows import damage, flows
 from ...operation.shedding import LeastShedding
 from ...operation.shedding_kernel import cheapest_moves
@@ -131,6 +131,5 @@ class BuiltGrid(LeastShedding):
 
     def _solve_by_lp(self, out: Outages) -> Solution:
         marked = self.mask(out)
-        lines = ", ".join(map(str, self.grid.branches.label[marked])) or "none"
         solution = self._dispatcher.solve(self.demand_mw, marked)
-        return check_dispatched(solution, f"the state with these lines out: {lines}")
+        return check_dispatched_without(solution, self.grid, marked)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ...operation.dispatch import check_dispatched
+from ...operation.dispatch import check_dispatched_without
 from ...operation.network import Network, Switchable, add_network
 from ...operation.outage_flows import Factors, damage, factorize, flows
 from ...operation.shedding_kernel import Moves, cheapest_moves
@@ -148,8 +148,7 @@ class Recourse:
         model, money = Model("second stage"), self.problem.top_price
         block = add_recourse(model, self.problem, hour, out=out)
         model.minimize(block.cost)
-        lines = ", ".join(map(str, self.problem.grid.branches.label[out])) or "none"
-        solution = check_dispatched(solve(model), f"the state with these lines out: {lines}")
+        solution = check_dispatched_without(solve(model), self.problem.grid, out)
         return Response(
             solution.objective * money,
             solution[block.output],

@@ -182,3 +182,7 @@ class Grid:
             + self.at_nodes(link_mw * self.links.efficiency, self.links.to_node)
             - self.at_nodes(link_mw, self.links.from_node)
         )
+
+    def energy_cost(self, output_mw: np.ndarray, link_mw: np.ndarray) -> np.ndarray:
+        """The cost of all units and DC lines for an hour, for each entry of the leading axes."""
+        return self.units.energy_cost(output_mw).sum(axis=-1) + link_mw @ self.links.price

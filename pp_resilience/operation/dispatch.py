@@ -117,9 +117,7 @@ def dispatch(
             lower_mw=lower,
         )
         states.append(state)
-    energy = sum(
-        units.energy_cost(state.output_mw).sum() + state.link_mw @ grid.links.price for state in states
-    )
+    energy = sum(grid.energy_cost(state.output_mw, state.link_mw) for state in states)
     costs = pd.Series(
         {"energy": energy, "shedding": sum(state.shed_mw @ price for state in states)}, name="cost"
     )

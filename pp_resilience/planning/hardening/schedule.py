@@ -56,7 +56,7 @@ class Schedule:
             "startup": np.maximum(switched, 0) @ units.startup_cost,
             "shutdown": np.maximum(-switched, 0) @ units.shutdown_cost,
             "no_load": self.on @ units.no_load_cost,
-            "energy": units.energy_cost(self.output_mw).sum(axis=1) + self.link_mw @ grid.links.price,
+            "energy": grid.energy_cost(self.output_mw, self.link_mw),
             "reserve": self.reserve_mw @ units.reserve_cost
             + self.regulation_up_mw @ fleet.regulation_up_cost
             + self.regulation_down_mw @ fleet.regulation_down_cost,

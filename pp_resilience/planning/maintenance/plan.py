@@ -54,7 +54,7 @@ def plan_fields(study: Study, candidate: Candidate) -> dict[str, Any]:
     output, shed = states.output_mw.to_numpy(), states.shed_mw.to_numpy()
     curtailed = cases.curtailed_mw(output, study.case_of[order].ravel()).clip(min=0).round(8)
     hourly = {
-        "energy": grid.units.energy_cost(output).sum(axis=1) + states.link_mw.to_numpy() @ grid.links.price,
+        "energy": grid.energy_cost(output, states.link_mw.to_numpy()),
         "curtailment": curtailed @ cases.curtailment_price,
         "shedding": shed @ cases.shed_price,
     }

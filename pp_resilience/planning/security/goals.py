@@ -27,7 +27,7 @@ class Goal:
 
 
 def energy_cost(study: Study, hour: Hour) -> float:
-    return float(study.grid.units.energy_cost(hour.output_mw).sum() + hour.link_mw @ study.grid.links.price)
+    return float(study.grid.energy_cost(hour.output_mw, hour.link_mw))
 
 
 def add_distance(model: Model, first: FirstHour, today_mw: np.ndarray) -> Expression:

@@ -51,10 +51,10 @@ class Run:
         period, grid = self.period, self.period.grid
         generated = np.array([state.output_mw for state in self.states])
         generated[:, period.ramped] = self.generated_mw
-        links = sum(state.link_mw @ grid.links.price for state in self.states)
+        link_mw = np.array([state.link_mw for state in self.states])
         return pd.Series(
             {
-                "energy": grid.units.energy_cost(generated).sum() + links,
+                "energy": grid.energy_cost(generated, link_mw).sum(),
                 "over_generation": self.surplus_mw.sum() * period.surplus_price,
                 "shedding": sum(state.shed_mw @ period.shed_price for state in self.states),
             }

@@ -40,10 +40,21 @@ class Network:
         self.model.set_bounds(self.kirchhoff, np.where(out, -np.inf, 0.0), np.where(out, np.inf, 0.0))
 
 
+def node_injection(grid: Grid, output: Expression, served: Expression) -> Expression:
+    """What the units put into each node, less what its loads take."""
+    return output.sum_by(grid.units.node, grid.node_count) - served.sum_by(grid.loads.node, grid.node_count)
+
+
 def link_injection(grid: Grid, link: Expression) -> Expression:
     """What the DC lines put into each node."""
     links, nodes = grid.links, grid.node_count
     return (link * links.efficiency).sum_by(links.to_node, nodes) - link.sum_by(links.from_node, nodes)
+
+
+def link_margin(grid: Grid, prices: np.ndarray) -> np.ndarray:
+    """What each DC line can earn per MW sent, at these prices by node."""
+    links = grid.links
+    return np.maximum(links.efficiency * prices[links.to_node] - prices[links.from_node], 0)
 
 
 def add_network(
@@ -127,7 +138,7 @@ def add_operation(
     switchable: Switchable | None = None,
 ) -> Operation:
     """Units between their limits (by default from 0 to their maximum) serve what they can of the demand."""
-    units, nodes = grid.units, grid.node_count
+    units = grid.units
     lower, upper = (
         units.floor_mw if lower_mw is None else lower_mw,
         units.max_mw if upper_mw is None else upper_mw,
@@ -135,8 +146,7 @@ def add_operation(
     output = model.variables("output", (*demand_mw.shape[:-1], len(units)), lower=lower, upper=upper)
     # Demand is a fixed variable, so that a warm solve changes bounds only.
     served, demand = model.variables("served", demand_mw.shape), model.variables("demand", demand_mw.shape)
-    injection = output.sum_by(units.node, nodes) - served.sum_by(grid.loads.node, nodes)
-    network = add_network(model, grid, injection, out=out, switchable=switchable)
+    network = add_network(model, grid, node_injection(grid, output, served), out=out, switchable=switchable)
     operation = Operation(output, served, demand - served, demand, network)
     operation.set_demand(demand_mw)
     return operation

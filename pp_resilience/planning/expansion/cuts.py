@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ...operation.big_m import finite_limits_mw
 from ...operation.dispatch import check_dispatched
-from ...operation.network import add_operation
+from ...operation.network import add_operation, link_margin
 from ...operation.worst_case import Outages
 from ...solver import Model, Solution, WarmLP
 from .study import Study
@@ -121,8 +121,7 @@ class CutMaker:
         demand, links, at_units = study.demands_mw[level], grid.links, prices[grid.units.node]
         paid = np.minimum(study.price * demand, prices[grid.loads.node] * demand).sum()
         earned = np.maximum(at_units * self._upper_mw, at_units * self._lower_mw).sum()
-        margin = np.maximum(links.efficiency * prices[links.to_node] - prices[links.from_node], 0)
-        earned += margin @ np.minimum(links.max_mw, study.transfer_mw)
+        earned += link_margin(grid, prices) @ np.minimum(links.max_mw, study.transfer_mw)
         rent = np.abs(grid.incidence @ prices) * study.flow_bound_mw
         rent[list(out)] = 0.0
         value = float(paid - earned - rent @ study.present(built))

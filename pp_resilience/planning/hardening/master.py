@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import SolverError
 from ...grid import Topology
-from ...operation.network import link_injection
+from ...operation.network import link_injection, node_injection
 from ...solver import Constraints, Expression, Model, Solution, Variables, WarmLP, solve
 from .commitment import add_commitment
 from .counting import alike_units, solve_by_counts
@@ -60,11 +60,8 @@ class Master:
             self._shed = model.variables(
                 "shed", demand.shape, lower=demand.clip(max=0), upper=demand.clip(min=0)
             )
-        self._injection = (
-            units.output.sum_by(grid.units.node, grid.node_count)
-            - (demand - self._shed).sum_by(grid.loads.node, grid.node_count)
-            + link_injection(grid, self._link)
-        )
+        served = demand - self._shed
+        self._injection = node_injection(grid, units.output, served) + link_injection(grid, self._link)
         self._topology = topology = Topology(grid)
         model.add("balance", self._injection.sum_by(topology.island, topology.island_count) == 0)
         self._limited = np.zeros((problem.hours, len(grid.branches)), bool)
@@ -72,7 +69,7 @@ class Master:
             units.lowest,
             units.output + units.reserve,
             units.on * problem.fleet.floor_mw,
-            (demand - self._shed) * problem.storm_factor,
+            served * problem.storm_factor,
         )
         self._worst = model.variables("worst history")
         model.minimize(

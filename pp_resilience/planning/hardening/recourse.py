@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from ...operation.dispatch import check_dispatched_without
-from ...operation.network import Network, Switchable, add_network
+from ...operation.network import Network, Switchable, add_network, link_margin, node_injection
 from ...operation.outage_flows import Factors, damage, factorize, flows
 from ...operation.shedding_kernel import Moves, cheapest_moves
 from ...solver import Expression, Model, Variables, solve
@@ -59,10 +59,7 @@ def add_recourse(
     model.add("within reserve below", output + curtailed >= hour.lowest_mw)
     model.add("curtailed no further than the floor", output >= hour.floor_mw)
     model.add("shed no more than the load", served * sign >= 0)
-    injection = output.sum_by(grid.units.node, grid.node_count) - served.sum_by(
-        grid.loads.node, grid.node_count
-    )
-    network = add_network(model, grid, injection, out=out, switchable=switchable)
+    network = add_network(model, grid, node_injection(grid, output, served), out=out, switchable=switchable)
     cost = (shed @ problem.shed_price + curtailed.sum() * problem.curtailment_cost) / problem.top_price
     return Block(output, served, network, cost)
 
@@ -167,9 +164,8 @@ class Recourse:
         demand = np.where(
             grid.loads.consumes, np.minimum(at_load, problem.shed_price), np.maximum(at_load, 0)
         )
-        link_gain = np.maximum(links.efficiency * prices[links.to_node] - prices[links.from_node], 0)
         injection = grid.injection_mw(response.output_mw, response.served_mw, response.link_mw)
-        constant = prices @ injection - link_gain @ links.max_mw
+        constant = prices @ injection - link_margin(grid, prices) @ links.max_mw
         # Terms too small to matter are taken at their least, which keeps the cut sparse and true.
         small = np.abs(at_unit) < _NEGLIGIBLE_PRICE * problem.top_price
         constant += (highest * fleet.ceiling_mw + (lowest + floor) * fleet.floor_mw) @ small

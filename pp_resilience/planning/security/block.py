@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...operation.network import link_injection
+from ...operation.network import link_injection, node_injection
 from ...solver import Expression, Model, Solution
 from .study import NOISE_MW, SURPLUS_WEIGHT, Study
 
@@ -67,10 +67,7 @@ class Block:
         )
         self.link = model.variables("dcline", len(grid.links), upper=grid.links.max_mw)
         self.total_shed, self.total_spill = self.shed @ (demand > 0), -self.shed @ (demand < 0)
-        nodes = grid.node_count
-        self._injection = delivered.sum_by(grid.units.node, nodes) + (self.shed - demand).sum_by(
-            grid.loads.node, nodes
-        )
+        self._injection = node_injection(grid, delivered, demand - self.shed)
         if len(grid.links):
             self._injection += link_injection(grid, self.link)
         model.add("balance", self._injection.sum_by(network.island, network.island_count) == 0)

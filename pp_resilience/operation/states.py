@@ -15,6 +15,11 @@ from ..grid import Grid, Topology
 INTACT = "intact"
 
 
+def without_noise(values: Any) -> Any:
+    """An array or table cleared of the solver's noise, such as a shedding of -1e-13 MW, and of negative zeros."""
+    return values.round(9) + 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class State:
     """One hour of one scenario as a planner has it, in arrays that follow the order of the `Grid`."""
@@ -84,8 +89,7 @@ class States:
             )
 
         def table(name: str, columns: pd.Index, default: Any = None) -> pd.DataFrame:
-            # Rounding clears the solver's noise, such as a shedding of -1e-13 MW.
-            return pd.DataFrame(rows(name, default).astype(float).round(9) + 0.0, index, columns)
+            return pd.DataFrame(without_noise(rows(name, default).astype(float)), index, columns)
 
         out, opened = rows("out", none_out).astype(bool), rows("opened", none_out).astype(bool)
         moved = [(state.scenario, state.hour, *row) for state in states for row in state.second_bar]
@@ -203,4 +207,4 @@ def _flows(grid: Grid, states: Sequence[State], dead: np.ndarray) -> np.ndarray:
         flows[row] = topology.flows_mw(
             grid.injection_mw(state.output_mw, state.demand_mw - state.shed_mw, state.link_mw)
         )
-    return flows.round(9) + 0.0
+    return without_noise(flows)

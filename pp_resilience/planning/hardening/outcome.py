@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...grid import Grid
-from ...operation.states import INTACT, State, States
+from ...operation.states import INTACT, State, States, without_noise
 from ...result import Provenance
 from .judge import Candidate, Judge
 from .plan import WORST, HardeningPlan
@@ -49,7 +49,7 @@ def build_plan(judge: Judge, settings: dict[str, Any]) -> HardeningPlan:
         **outcome,
         provenance=Provenance(net_fingerprint=grid.fingerprint),
         notes=(*grid.notes, *_notes(judge, best)),
-        costs=pd.Series(costs, name="cost", dtype=float).round(9) + 0.0,
+        costs=without_noise(pd.Series(costs, name="cost", dtype=float)),
         states=States.collect(
             grid, _intact_states(problem, schedule) + _worst_states(problem, schedule, responses, out)
         ),
@@ -102,7 +102,7 @@ def _check_bounded(problem: Problem, schedule: Schedule) -> None:
 
 
 def _by_unit(grid: Grid, values: np.ndarray) -> pd.DataFrame:
-    return pd.DataFrame(values.round(9) + 0.0, pd.RangeIndex(len(values), name="hour"), grid.units.index)
+    return pd.DataFrame(without_noise(values), pd.RangeIndex(len(values), name="hour"), grid.units.index)
 
 
 def _history_table(problem: Problem, best: Candidate) -> pd.DataFrame:
@@ -129,7 +129,7 @@ def _worst_hours(hours: list[Hour], responses: list[Response], out: np.ndarray) 
                 "cost": response.cost,
             }
         )
-    table = pd.DataFrame(rows).rename_axis("hour").round(9) + 0.0
+    table = without_noise(pd.DataFrame(rows).rename_axis("hour"))
     table.insert(0, "lines_out", out.sum(axis=1))
     return table
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...operation.states import State, States
+from ...operation.states import State, States, without_noise
 from ..schedule import SchedulePlan, schedule_fields
 from .pricing import Candidate
 from .study import Study
@@ -85,7 +85,7 @@ def _states(study: Study, candidate: Candidate, scenario: int) -> list[State]:
             demand_mw=cases.demand_mw[case],
             shed_mw=cases.demand_mw[case] - operated.served_mw,
             link_mw=operated.link_mw,
-            flow_mw=operated.flow_mw.round(9) + 0.0,
+            flow_mw=without_noise(operated.flow_mw),
             out=out[hour],
             opened=stations.opened_mask(operated.layout),
             lower_mw=cases.lower_mw,

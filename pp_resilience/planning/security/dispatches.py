@@ -12,6 +12,7 @@ from ...grid.arguments import number
 from ...grid.columns import flags
 from ...inputs import resolve_labels
 from ...operation.plan import Plan
+from ...operation.states import without_noise
 from .block import Hour
 from .study import SECURE_MWH, Study
 
@@ -111,7 +112,7 @@ def dispatch_index(grid: Grid) -> pd.MultiIndex:
 
 
 def as_series(grid: Grid, hour: Hour) -> pd.Series:
-    return pd.Series(np.r_[hour.output_mw, hour.link_mw].round(9) + 0.0, dispatch_index(grid), name="p_mw")
+    return pd.Series(without_noise(np.r_[hour.output_mw, hour.link_mw]), dispatch_index(grid), name="p_mw")
 
 
 def breaches(study: Study, hour: Hour) -> pd.DataFrame:

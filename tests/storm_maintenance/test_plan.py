@@ -123,7 +123,7 @@ def test_a_hasty_dispatch_stops_a_pump_before_its_line_goes_out(monkeypatch):
     period = Period(grid, demand_mw(grid, [0.5, 1, 1]), shed_price(grid, 200.0))
     monkeypatch.setattr(runs, "_SMALL_BLOCK", 0)
     runner = runs.Runner(period, read_substations(net, grid, (), 0), "intact")
-    run = runner.run(np.array([[False], [False], [True]]), seconds=0)
+    run = runner.run(np.array([[False], [False], [True]]), time_limit_s=0)
     assert run.generated_mw.ravel() == pytest.approx([-60, -30, 0])
     assert run.costs.sum() == pytest.approx(10 * 125 - (30 - 10) * 90)
 

@@ -109,9 +109,12 @@ def _solve_scenario(study: Study, task: _Subproblem) -> _Answer:
     prices = task.prices or Prices(study.scenario(task.scenario), spread=False)
 
     def solve(jobs: Jobs) -> Search:
-        seconds = max(task.deadline - time.time(), 0.0)
+        time_limit_s = max(task.deadline - time.time(), 0.0)
         search = Search(
-            "scenario", gap=task.gap, time_limit_s=seconds if np.isfinite(seconds) else None, progress=False
+            "scenario",
+            gap=task.gap,
+            time_limit_s=time_limit_s if np.isfinite(time_limit_s) else None,
+            progress=False,
         )
         search_by_pricing(prices, jobs, search)
         return search

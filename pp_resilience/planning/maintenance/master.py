@@ -83,8 +83,8 @@ class Master:
         self.model.minimize(hourly.sum() + self.schedule.cost)
         return hourly
 
-    def relax(self, seconds: float) -> Choice:
-        solution = solve(self.model, relax=True, time_limit_s=seconds)
+    def relax(self, time_limit_s: float) -> Choice:
+        solution = solve(self.model, relax=True, time_limit_s=time_limit_s)
         if solution.status != "optimal":
             return Choice(np.inf if solution.status == "infeasible" else -np.inf, [], None)
         self._regret, self._relaxed_bound = solution.dual(self._picked), solution.objective
@@ -93,12 +93,12 @@ class Master:
         used = [self.pairs[k] for k in np.flatnonzero(solution[self._picked] > _IN_USE)]
         return Choice(self._relaxed_bound, used, self.schedule.starts(solution) if whole else None)
 
-    def choose(self, cutoff: float, absolute_gap: float, seconds: float) -> Choice:
+    def choose(self, cutoff: float, absolute_gap: float, time_limit_s: float) -> Choice:
         """The best schedule, after `relax`. Sets whose reduced cost alone passes the cutoff are left out."""
         useless = self._regret > cutoff - self._relaxed_bound + 1e-6
         self.model.set_bounds(self._picked[useless], 0.0, 0.0)
         solution = solve(
-            self.model, solver=self._solver, gap=0.0, absolute_gap=absolute_gap, time_limit_s=seconds
+            self.model, solver=self._solver, gap=0.0, absolute_gap=absolute_gap, time_limit_s=time_limit_s
         )
         bound = min(cutoff, np.inf if solution.status == "infeasible" else solution.bound)
         if not solution.found:

@@ -136,8 +136,8 @@ def _search_with_fewer_crews(prices: Prices, search: Search) -> None:
     jobs = prices.study.jobs
     while count_pairs(jobs) > MAX_PAIRS // 10 and jobs.crews.max() > 1:
         jobs = replace(jobs, crews=np.minimum(jobs.crews, jobs.crews.max() - 1))
-    seconds = None if np.isinf(search.remaining_s) else search.remaining_s / 2
-    narrower = Search(search.name, gap=search.gap, time_limit_s=seconds, progress=False)
+    time_limit_s = None if np.isinf(search.remaining_s) else search.remaining_s / 2
+    narrower = Search(search.name, gap=search.gap, time_limit_s=time_limit_s, progress=False)
     try:
         search_by_pricing(prices, jobs, narrower)
     except InfeasibleError:

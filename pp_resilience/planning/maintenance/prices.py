@@ -76,19 +76,19 @@ class Prices:
         ]
         return None if any(item is None for row in found for item in row) else found  # type: ignore[return-value]
 
-    def narrow(self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float) -> bool:
+    def narrow(self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, time_limit_s: float) -> bool:
         """Search layouts for (hour, jobs) whose bounds differ by more than the tolerance; false if none do.
 
         Each tree gets as many LPs as it has had so far, since what they prove about other hours may make the
         rest unwanted.
         """
-        requests = self._requests(wanted, tolerance, seconds)
+        requests = self._requests(wanted, tolerance, time_limit_s)
         self._run([replace(r, thorough=True, most_lps=max(_FIRST_LPS, r.tree.spent.sum())) for r in requests])
         return bool(requests)
 
-    def dispatch(self, sets: list[JobSet], seconds: float) -> None:
+    def dispatch(self, sets: list[JobSet], time_limit_s: float) -> None:
         """Give each scenario and hour of a schedule a dispatch, in the best of the layouts known."""
-        self._run(self._requests(enumerate(sets), 0.0, seconds))
+        self._run(self._requests(enumerate(sets), 0.0, time_limit_s))
 
     def try_layouts(self, sets: list[JobSet], layouts: list[list[Layout]]) -> None:
         """Dispatch each scenario and hour in a given layout."""
@@ -105,7 +105,7 @@ class Prices:
         self._run(requests)
 
     def _requests(
-        self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, seconds: float
+        self, wanted: Iterable[tuple[int, JobSet]], tolerance: float, time_limit_s: float
     ) -> list[_Request]:
         by_tree, requests = self._cases_by_tree(wanted), []
         room = max(_MAX_BOUNDS - sum(tree.size * tree.lower.size for tree in self.trees.values()), 0)
@@ -119,7 +119,7 @@ class Prices:
                 cases=cases[np.lexsort((cases * _GOLDEN_RATIO % 1, tree.spent[cases]))],
                 tolerance=tolerance,
                 max_size=min(tree.size + room // len(by_tree) // tree.lower.size, _MAX_NODES),
-                deadline=time.time() + seconds,
+                deadline=time.time() + time_limit_s,
             )
             requests += [request] if cases.size else []
         return requests

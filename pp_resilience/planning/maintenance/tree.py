@@ -188,8 +188,8 @@ class Visit:
             out=tree.out,
         )
         model.minimize(cases.add_cost(model, switched.operation, case))
-        slack, seconds = min(self.tolerance, 1e12) / 2, self.deadline - time.time()
-        solution = solve(model, solver=solver, gap=_TIE, absolute_gap=slack, time_limit_s=seconds)
+        slack, time_limit_s = min(self.tolerance, 1e12) / 2, self.deadline - time.time()
+        solution = solve(model, solver=solver, gap=_TIE, absolute_gap=slack, time_limit_s=time_limit_s)
         tree.spent[case] += _FIRST_VISIT_LPS
         if solution.found:
             self._most_lps = self.deadline = np.inf

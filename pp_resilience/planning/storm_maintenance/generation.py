@@ -49,7 +49,7 @@ def generate_columns_and_constraints(study: Study) -> None:
         starts = schedule.starts(solution)
         defective = study.defective(starts)
         layouts = [switched.layout(solution, hour) for hour in range(len(problem.before))]
-        study.consider(starts, layouts, seconds=0.9 * search.remaining_s)
+        study.consider(starts, layouts, time_limit_s=0.9 * search.remaining_s)
         study.examine(defective)
         search.end_iteration()
 

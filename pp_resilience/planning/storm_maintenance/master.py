@@ -86,9 +86,9 @@ class StormMaster:
             self._networks[hour] = _Hour(switched, *before.add_cost(self._model, switched.operation))
         return self._networks[hour].generated
 
-    def choose(self, gap: float, seconds: float) -> tuple[float, Choice | None]:
+    def choose(self, gap: float, time_limit_s: float) -> tuple[float, Choice | None]:
         """A bound, and the best schedule found."""
-        solution = solve(self._model, solver=self._problem.solver, gap=gap, time_limit_s=seconds)
+        solution = solve(self._model, solver=self._problem.solver, gap=gap, time_limit_s=time_limit_s)
         solution.require_optimal_or_time_limit()
         if not solution.found:
             return solution.bound, None

@@ -111,7 +111,7 @@ def _raise_bounds(
     if operated is None:
         return learned
     layouts: list[Layout] = [choice.layouts.get(hour, best.layout) for hour, best in enumerate(operated[0])]
-    run = study.consider(choice.starts, layouts, seconds=0.0 if learned else 0.9 * search.remaining_s)
+    run = study.consider(choice.starts, layouts, time_limit_s=0.0 if learned else 0.9 * search.remaining_s)
     cost_of_ramps = run.costs.sum() - sum(best.cost for best in operated[0])
     if cost_of_ramps <= tolerance * len(sets) / 4:
         return learned

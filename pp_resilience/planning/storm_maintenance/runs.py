@@ -90,14 +90,14 @@ class Runner:
         self._deadline = np.inf
 
     def run(
-        self, out: np.ndarray, layouts: Sequence[Layout] | None = None, *, seconds: float = np.inf
+        self, out: np.ndarray, layouts: Sequence[Layout] | None = None, *, time_limit_s: float = np.inf
     ) -> Run:
         """`out` is hours by branches, or one mask for all hours.
 
-        If ramps tie many hours together and these cannot be solved within `seconds`, the dispatch keeps the
+        If ramps tie many hours together and these cannot be solved within `time_limit_s`, the dispatch keeps the
         ramps but may cost more than it need.
         """
-        hours, self._deadline = len(self.period), time.monotonic() + seconds
+        hours, self._deadline = len(self.period), time.monotonic() + time_limit_s
         masks = np.broadcast_to(out, (hours, len(self.period.grid.branches)))
         settings = [(h, masks[h].tobytes(), layouts[h] if layouts else Layout()) for h in range(hours)]
         tied, reach = np.zeros(hours - 1, bool), 0
@@ -142,8 +142,8 @@ class Runner:
     def _solve_together(self, settings: tuple[Setting, ...]) -> Run:
         model, period = Model("hours tied by ramps"), self.period
         small = len(settings) * period.grid.node_count <= _SMALL_BLOCK
-        seconds = np.inf if small else self._deadline - time.monotonic()
-        if seconds <= 0:
+        time_limit_s = np.inf if small else self._deadline - time.monotonic()
+        if time_limit_s <= 0:
             raise TimeoutError
         operations = [
             add_operation(model, self.stations.split_grid(s[2]), period.demand_mw[s[0]], out=self._dead(s))
@@ -153,7 +153,7 @@ class Runner:
         generated = stack(list(outputs))
         ramps = period.add_ramps(model, generated[:-1], generated[1:])
         model.minimize(stack(list(costs)))
-        solution = solve(model, time_limit_s=seconds)
+        solution = solve(model, time_limit_s=time_limit_s)
         if solution.status == "time_limit":
             raise TimeoutError
         check_dispatched(solution, f"the hours from {self.first_hour + settings[0][0]}")

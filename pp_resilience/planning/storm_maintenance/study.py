@@ -62,14 +62,14 @@ class Study:
         return self.problem.threat.defective(self.problem.jobs, starts)
 
     def consider(
-        self, starts: np.ndarray, layouts: Sequence[Layout] | None = None, *, seconds: float = 0.0
+        self, starts: np.ndarray, layouts: Sequence[Layout] | None = None, *, time_limit_s: float = 0.0
     ) -> Run:
         """Dispatch a schedule with its ramps, and offer it with what is proven about its storm.
 
-        `seconds` may be spent on long stretches of hours that ramps tie together.
+        `time_limit_s` may be spent on long stretches of hours that ramps tie together.
         """
         jobs, defective = self.problem.jobs, self.defective(starts)
-        run = self._before.run(jobs.out(starts), layouts, seconds=seconds)
+        run = self._before.run(jobs.out(starts), layouts, time_limit_s=time_limit_s)
         candidate = Candidate(starts, defective, run, float(run.costs.sum() + jobs.costs(starts).sum()))
         rival = self._candidates.get(defective.tobytes(), candidate)
         self._candidates[defective.tobytes()] = min(rival, candidate, key=lambda entry: entry.cost)

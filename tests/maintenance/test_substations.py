@@ -8,7 +8,7 @@ from pp_resilience.grid import read_grid
 from pp_resilience.operation.network import add_operating_cost
 from pp_resilience.operation.states import States
 from pp_resilience.operation.substations import (
-    Outages,
+    ChosenOutages,
     add_switched_operation,
     read_substations,
     with_choices_fixed,
@@ -31,7 +31,7 @@ def test_the_model_finds_the_best_layout(seed, bus_count, max_splits, min_lines,
         net, grid, buses, max_splits, min_lines_per_bar=min_lines, switchable_lines=lines
     )
     model, upper = Model("test"), np.where(grid.units.element == "sgen", 200.0, grid.units.max_mw)
-    outages = Outages(np.array([0, 1]), model.variables("out", (1, 2), lower=[0, 1], upper=[0, 1]), 1)
+    outages = ChosenOutages(np.array([0, 1]), model.variables("out", (1, 2), lower=[0, 1], upper=[0, 1]), 1)
     switched = add_switched_operation(
         model,
         stations,

@@ -16,7 +16,7 @@ from .rules import Layout, Substations
 
 
 @dataclass(frozen=True)
-class Outages:
+class ChosenOutages:
     """Branches that the model takes out: `out` is 1 or 0 for each, and at most `most` are out at once."""
 
     branches: np.ndarray
@@ -80,7 +80,7 @@ def add_switched_operation(
     lower_mw: Any = None,
     upper_mw: Any = None,
     out: Any = False,
-    outages: Outages | None = None,
+    outages: ChosenOutages | None = None,
     working: Any = 1.0,
 ) -> SwitchedOperation:
     """`add_operation` with a layout to choose. `out` marks the branches that are out for certain.
@@ -89,7 +89,7 @@ def add_switched_operation(
     """
     grid, leading = stations.grid, demand_mw.shape[:-1]
     count = len(grid.branches)
-    outages = outages or Outages(np.empty(0, int), Expression.of(np.empty((*leading, 0))), 0)
+    outages = outages or ChosenOutages(np.empty(0, int), Expression.of(np.empty((*leading, 0))), 0)
     fixed = np.broadcast_to(out, (*leading, count)).astype(bool)
     lower = np.broadcast_to(
         grid.units.floor_mw if lower_mw is None else lower_mw, (*leading, len(grid.units))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...operation.substations import Outages
+from ...operation.substations import ChosenOutages
 from ...solver import Expression, Model, Solution, Variables, stack
 from .jobs import NOT_DONE, Jobs
 
@@ -17,7 +17,7 @@ class Schedule:
     started: Variables  # jobs by hours: 1 from the job's first hour on
     done: Expression  # by job
     working: Expression  # hours by jobs
-    outages: Outages  # hours by `jobs.branches`
+    outages: ChosenOutages  # hours by `jobs.branches`
     cost: Expression
 
     def starts(self, solution: Solution) -> np.ndarray:
@@ -46,7 +46,7 @@ def _delayed(series: Expression, hours: int) -> Expression:
     return series @ sparse.eye_array(size, k=min(int(hours), size))
 
 
-def _add_outages(model: Model, jobs: Jobs, working: Expression) -> Outages:
+def _add_outages(model: Model, jobs: Jobs, working: Expression) -> ChosenOutages:
     """A line is out exactly while one of its jobs is going on."""
     on_grid = np.flatnonzero(jobs.branch >= 0)
     place, count = np.searchsorted(jobs.branches, jobs.branch[on_grid]), len(jobs.branches)
@@ -55,4 +55,4 @@ def _add_outages(model: Model, jobs: Jobs, working: Expression) -> Outages:
         busy, out = out, model.variables("out", out.shape, upper=1)
         model.add("out only for work", out <= busy)
         model.add("out for any work", out[:, place] >= working[:, on_grid])
-    return Outages(jobs.branches, out, min(count, int(jobs.crews.max())))
+    return ChosenOutages(jobs.branches, out, min(count, int(jobs.crews.max())))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...operation.substations import Layout, Outages, SwitchedOperation, add_switched_operation
+from ...operation.substations import ChosenOutages, Layout, SwitchedOperation, add_switched_operation
 from ...solver import Constraints, Expression, solve, stack
 from ..maintenance.master import Master
 from ..maintenance.prices import Prices
@@ -80,7 +80,7 @@ class StormMaster:
                 self._model,
                 self._problem.stations,
                 before.demand_mw[hour],
-                outages=Outages(outages.branches, outages.out[hour], outages.most),
+                outages=ChosenOutages(outages.branches, outages.out[hour], outages.most),
                 working=self._schedule.working[hour].sum(),
             )
             self._networks[hour] = _Hour(switched, *before.add_cost(self._model, switched.operation))

@@ -33,9 +33,8 @@ class State:
     flow_mw: np.ndarray | None = None  # worked out if left out, which cannot be done with a split bus
     out: np.ndarray | None = None  # marks branches that failed or are under maintenance
     opened: np.ndarray | None = None  # marks branches that the plan opens
-    lower_mw: np.ndarray | None = (
-        None  # the range open to each unit in this state; by default 0 to its maximum
-    )
+    # The range open to each unit in this state; by default 0 to its maximum.
+    lower_mw: np.ndarray | None = None
     upper_mw: np.ndarray | None = None
     committed: np.ndarray | None = None
     second_bar: Sequence[tuple[Any, str, Any]] = ()  # (bus, element, label) of all that moves to a second bar

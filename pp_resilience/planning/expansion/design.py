@@ -22,9 +22,8 @@ class Catalogue:
         self.built, self._study = built, built.study
         self.shedding: dict[Outages, float] = {}
         self.opened: dict[Outages, Outages] = {}
-        self.floor: dict[
-            Outages, float
-        ] = {}  # what no switching can go below, where that has been worked out
+        # What no switching can go below, where that has been worked out.
+        self.floor: dict[Outages, float] = {}
         self.cuts: dict[Outages, dict[str, Cut]] = {}  # those made at this design, by kind
         self.is_complete = False  # whether it holds every set
         self._rows, self._values = padded([], self._study.max_outages), np.empty(0)

@@ -23,9 +23,8 @@ class Pockets:
         supply = grid.at_nodes(np.minimum(grid.units.max_mw, study.transfer_mw), grid.units.node)
         lacking = grid.at_nodes(study.demands_mw, grid.loads.node) - supply
         inside = (members @ lacking.T).T
-        deficit = np.maximum(
-            inside, lacking.sum(axis=1)[:, None] - inside
-        )  # the rest of the grid may lack too
+        # The rest of the grid may lack too.
+        deficit = np.maximum(inside, lacking.sum(axis=1)[:, None] - inside)
         safe = border @ (self._rating * (study.existing & (risk == 0)))
         sizes = np.diff(border.indptr)
         kept = np.flatnonzero((deficit.max(axis=0) > safe) & (sizes <= _WIDEST_BORDER))

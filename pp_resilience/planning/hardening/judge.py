@@ -49,9 +49,8 @@ class Judge:
         if table.unpriced.any():
             bound = np.where(table.unpriced, self._blackout_cost(schedule), table.cost.max(axis=1)).sum()
         unproven = bound - table.total(history)
-        return Candidate(schedule, hardened, history, unproven), self.first_stage_cost(
-            schedule, hardened
-        ) + bound
+        cost = self.first_stage_cost(schedule, hardened) + bound
+        return Candidate(schedule, hardened, history, unproven), cost
 
     def offer(self, schedule: Schedule, hardened: np.ndarray, table: OutageCosts | None = None) -> History:
         """Offer the plan to the search if it keeps all rules, and return its worst history."""

@@ -95,9 +95,8 @@ class Master:
         tree, is_shared = study.tree, study.recourse == "shared"
         self._own_account = len(study.state_out) + np.arange(len(tree.visit_state))
         self._account = (self._own_account if is_shared else tree.visit_state).copy()
-        self._is_given = (
-            study.ramp_mw == 0
-        ) | is_shared  # the outputs that all visits of an account have in common
+        # The outputs that all visits of an account have in common.
+        self._is_given = (study.ramp_mw == 0) | is_shared
         self._excess: dict[int, Variables] = {}  # by account: shedding and surplus, beyond the floor
         self._proposed: dict[int, np.ndarray] = {}  # their values in the last proposal
         self._slopes: set[tuple[int, bool, bytes]] = set()

@@ -52,8 +52,6 @@ class Model:
         self.name = name
         self.objective = Expression.of(0.0)
         self.maximizing = False
-        self.variable_blocks: list[tuple[str, Variables]] = []
-        self.constraint_blocks: list[tuple[str, Constraints]] = []
         self._lower, self._upper, self._integer = _Growing(float), _Growing(float), _Growing(bool)
         self._row_lower, self._row_upper = _Growing(float), _Growing(float)
         self._rows, self._columns, self._weights = _Growing(int), _Growing(int), _Growing(float)
@@ -77,7 +75,6 @@ class Model:
         self._lower.append(np.broadcast_to(self._numbers(name, lower), shape))
         self._upper.append(np.broadcast_to(self._numbers(name, upper), shape))
         self._integer.append(np.broadcast_to(integer, shape))
-        self.variable_blocks.append((name, block))
         return block
 
     def binaries(
@@ -97,7 +94,6 @@ class Model:
         self._rows.append(first + terms.cells)
         self._columns.append(terms.columns)
         self._weights.append(terms.weights)
-        self.constraint_blocks.append((name, block))
         return block
 
     def minimize(self, objective: Expression | float) -> None:

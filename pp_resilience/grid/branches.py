@@ -14,7 +14,7 @@ from .flow import islands
 from .model import Branches
 
 _UNRATED = 9999.0  # converters write 99999 for a missing rating
-_SIDES = ("hv", "mv", "lv")
+WINDINGS = ("hv", "mv", "lv")
 _WHEN_EMPTY = {
     "parallel": 1.0,
     **dict.fromkeys(("shift_degree", "shift_mv_degree", "shift_lv_degree", "pfe_kw", "i0_percent"), 0.0),
@@ -48,7 +48,7 @@ def read_branches(net: Any, bus_node: pd.Series) -> tuple[Branches, int]:
     parts = [
         between("line", BUS_COLUMNS["line"], _rating(line, "line", "max_i_ka") * line_mva_per_ka),
         between("trafo", BUS_COLUMNS["trafo"], _rating(trafo, "trafo", "sn_mva")),
-        *(_winding(net, trafo3w, side, bus_node, first_star) for side in _SIDES),
+        *(_winding(net, trafo3w, side, bus_node, first_star) for side in WINDINGS),
         between("impedance", BUS_COLUMNS["impedance"], _rating(impedance, "impedance", "sn_mva")),
         between("switch", ("bus", "element"), np.full(len(switch), np.inf)),
     ]

@@ -12,7 +12,7 @@ from .costs import Costs, cost_columns
 from .model import Links, Loads, Units
 
 UNIT_TABLES = ("ext_grid", "gen", "sgen")
-_UNIT_DEFAULTS = {"startup_cost": 0.0, "shutdown_cost": 0.0, "reserve_cost": 0.0}
+NO_LIMIT = 1e8  # MW or Mvar from which a limit counts as none: pandapower itself writes 1e9
 
 
 def _set_point(table: pd.DataFrame, element: str) -> np.ndarray:
@@ -95,15 +95,14 @@ def _unit_table(net: Any, element: str, bus_node: pd.Series) -> pd.DataFrame:
         **_at(table.bus, bus_node),
         "controllable": controllable,
         "set_point_mw": set_point,
-        # pandapower itself stands for no limit with 1e9.
-        "min_mw": np.where(controllable, np.where(lowest <= -1e8, -np.inf, lowest), 0.0),
-        "max_mw": np.where(controllable, np.where(highest >= 1e8, np.inf, highest), set_point),
+        "min_mw": np.where(controllable, np.where(lowest <= -NO_LIMIT, -np.inf, lowest), 0.0),
+        "max_mw": np.where(controllable, np.where(highest >= NO_LIMIT, np.inf, highest), set_point),
         "max_assumed": assumed,
         "ramp_mw_per_min": numbers(table, element, "ramp_mw_per_min", np.inf, at_least=0, infinite=True),
         "initially_on": flags(table, element, "initially_on", True),
     }
-    for name, default in _UNIT_DEFAULTS.items():
-        columns[name] = numbers(table, element, name, default, at_least=0)
+    for name in ("startup_cost", "shutdown_cost", "reserve_cost"):
+        columns[name] = numbers(table, element, name, 0.0, at_least=0)
     for name in ("min_up_h", "min_down_h"):
         columns[name] = np.maximum(np.ceil(numbers(table, element, name, 1, at_least=0)), 1).astype(int)
     return labelled(table, element, columns)

@@ -4,7 +4,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from ..grid.geosphere import EARTH_RADIUS_KM
+from ..grid.geosphere import EARTH_RADIUS_KM, wrap_lon
 from .exposure import Exposure
 from .units import KNOT_M_PER_S
 from .wind import peak_wind
@@ -21,7 +21,7 @@ def wind_swath(exposure: Exposure, lon: np.ndarray, lat: np.ndarray) -> dict[int
 
     Longitudes run on past 180° if the points lie across it.
     """
-    lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
+    lon = lon[0] + wrap_lon(lon - lon[0])
     count = _RASTER_POINTS if len(exposure.tracks) == 1 else _ENSEMBLE_RASTER_POINTS
     lats = np.linspace(max(lat.min() - _MARGIN_DEG, -89), min(lat.max() + _MARGIN_DEG, 89), count)
     margin = _MARGIN_DEG / max(np.cos(np.radians(lats.mean())), 0.2)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..grid.branches import WINDINGS
 from ..grid.columns import flags, in_service, numbers
+from ..grid.injections import NO_LIMIT
 from ..operation.states import State
 from ..operation.write import STEP_COLUMNS, Roles, StateWriter, dead_branches, served_share, table_of
 
-_WINDINGS = ("hv", "mv", "lv")
 _CONVERSION = {
     **{"mode": "pf", "trafo_model": "t", "switch_rx_ratio": 2, "calculate_voltage_angles": True},
     **{"init_vm_pu": "flat", "init_va_degree": "flat", "check_connectivity": False, "recycle": None},
@@ -80,7 +81,7 @@ class AcGrid:
         if element == "switch":
             branches = self.grid.branches
             return self._spans["switch"][0] + list(branches.label[branches.element == element]).index(label)
-        winding = _WINDINGS.index(element[-2:]) if element.startswith("trafo3w") else 0
+        winding = WINDINGS.index(element[-2:]) if element.startswith("trafo3w") else 0
         return self._spans[table_of(element)][0] + winding * len(table) + row
 
     def _read_loads(self) -> None:
@@ -106,8 +107,8 @@ class AcGrid:
         self.source_node = self.bus_node.loc[writer.source_bus].to_numpy()
         self.unit_node = self.source_node[:units]
         low, high = (writer.source_column(f"{end}_q_{{side}}mvar") for end in ("min", "max"))
-        self._min_mvar = np.where(np.isnan(low) | (low <= -1e8), -np.inf, low)
-        self._max_mvar = np.where(np.isnan(high) | (high >= 1e8), np.inf, high)
+        self._min_mvar = np.where(np.isnan(low) | (low <= -NO_LIMIT), -np.inf, low)
+        self._max_mvar = np.where(np.isnan(high) | (high >= NO_LIMIT), np.inf, high)
         for source in np.flatnonzero(self._min_mvar > self._max_mvar)[:1]:
             element, label = writer.sources[source]
             raise InputError(
@@ -164,7 +165,7 @@ class AcGrid:
         tapped = [
             (step, self._branch_row(name, label))
             for step, (element, label) in enumerate(names)
-            for name in {"trafo": ["trafo"], "trafo3w": [f"trafo3w_{w}" for w in _WINDINGS]}.get(element, [])
+            for name in {"trafo": ["trafo"], "trafo3w": [f"trafo3w_{w}" for w in WINDINGS]}.get(element, [])
         ]
         self.tap_step, self.tap_branch = np.array(tapped, int).reshape(-1, 2).T
         shunts = self.net.shunt.loc[parts["shunt"].index]

@@ -164,7 +164,9 @@ def expand(
     ] = None,
     max_switched: Annotated[int, option("Lines that may be opened after the outages.")] = 0,
     periods: Annotated[int, option("The storm's hours are averaged into at most this many periods.")] = 4,
-    storms_per_year: Annotated[float | None, option("Multiplies the cost of shedding. Default: 1.")] = None,
+    storms_per_year: Annotated[
+        float | None, option("Multiplies the cost of shedding. Default: a catalogue's own, or 1.")
+    ] = None,
     repair_hours: RepairHours = None,
     voll: Voll = None,
     samples: Samples = 1000,

@@ -47,7 +47,7 @@ def _swath(exposure: Exposure, frame: Frame, taken: shapely.Geometry) -> Iterato
             labels.append(Feature(text=speed, x=x, y=y))
             taken = taken.union(shapely.box(x - 50, y - 18, x + 50, y + 18))
     if features:
-        yield Layer("swath", f"{wind}", features, "Storm", labels)
+        yield Layer("swath", wind, features, "Storm", labels)
 
 
 def _label_spots(area: shapely.Geometry, taken: shapely.Geometry) -> np.ndarray:

@@ -28,9 +28,8 @@ def plot_result(result: Result, ax: Any = None, *, kind: str | None = None, net:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(9 if chart.wide else 7, height_in(chart) + 0.6), layout="constrained")[
-            1
-        ]
+        size_in = (9 if chart.wide else 7, height_in(chart) + 0.6)
+        _, ax = pyplot.subplots(figsize=size_in, layout="constrained")
     chart.draw(ax)
     ax.set_title(plain(chart.caption, 120), loc="left", fontsize=11, pad=20 if ax.get_legend() else 6)
     return ax

@@ -61,7 +61,7 @@ def some(texts: Iterable[Any], most: int = 6) -> str:
 
 
 def heading(column: Any) -> str:
-    """ "shed_mwh" becomes "Shed (MWh)"."""
+    """A column's name in words: shed_mwh becomes Shed (MWh)."""
     name = printable(column)
     unit = next((unit for unit in _UNITS if name.endswith(f"_{unit}")), None)
     words = " ".join(_WORDS.get(word, word) for word in name.removesuffix(f"_{unit}").split("_"))

@@ -54,8 +54,8 @@ def repair_ac(
 
     No limit is widened, and the plan's rules, such as ramps, are kept. A hardening plan may get more reserve and
     run more units. `switchable_lines` may be opened in a state that nothing else mends. If something stays wrong,
-    or more load has to be shed, `replan` runs the planner once more with the losses
-    and tighter ratings, and the better repair is kept. The other arguments are those of `validate_ac`.
+    or more load has to be shed, `replan` runs the planner once more with the losses and tighter ratings, and the
+    better repair is kept. The other arguments are those of `validate_ac`.
     """
     check_arguments(net, plan, (output_mw, lines_out, load_scale))
     checks = power_flow, power_flow_options, voltage_range_pu

@@ -29,9 +29,8 @@ PLANNERS: dict[type, Callable[..., Plan]] = {
     ExpansionPlan: plan_expansion,
     SecureDispatch: plan_secure_dispatch,
 }
-_LEAST_RATING_SHARE = (
-    0.8  # a greater gap between AC and DC comes from a collapse of voltage, not from the rating
-)
+# A greater gap between AC and DC comes from a collapse of voltage, not from the rating.
+_LEAST_RATING_SHARE = 0.8
 _LOSS_MARGIN = 1.1
 
 

@@ -19,7 +19,7 @@ _NEWTON_STEPS = 25
 _SWITCHING_ROUNDS = 30
 _RELEASES = 2  # how often a node may come off a limit, so that the switching ends
 _LONGEST_STEP_PU = 0.2
-_VOLTAGE_RANGE_PU = (0.2, 2.5)
+_PLAUSIBLE_VM_PU = (0.2, 2.5)  # outside it, Newton's method has diverged
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class _Flow:
                 pickup_mw,
                 point.mvar + second * holding,
             )
-            if not ((point.vm_pu > _VOLTAGE_RANGE_PU[0]) & (point.vm_pu < _VOLTAGE_RANGE_PU[1])).all():
+            if not ((point.vm_pu > _PLAUSIBLE_VM_PU[0]) & (point.vm_pu < _PLAUSIBLE_VM_PU[1])).all():
                 return None
         return None
 

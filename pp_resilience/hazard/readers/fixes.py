@@ -25,7 +25,7 @@ _PLAUSIBLE = {
     "rmax_km": (1, 1500, "Is it in another unit?"),
 }
 _SAME_PLACE_KM = 100
-_FASTEST_KM_PER_H = 200
+_JUMP_KM_PER_H = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +77,7 @@ class Storm:
     def _check_moves(self, fixes: np.ndarray) -> None:
         centres = unit_vectors(fixes[:, 2], fixes[:, 3])
         moved_km, hours = arc_km(centres[:-1], centres[1:]), np.diff(fixes[:, 1]) / 3600
-        for jump in np.flatnonzero(moved_km > _SAME_PLACE_KM + _FASTEST_KM_PER_H * hours)[:1]:
+        for jump in np.flatnonzero(moved_km > _SAME_PLACE_KM + _JUMP_KM_PER_H * hours)[:1]:
             message = (
                 f"{self.place(int(fixes[jump + 1, 0]))}: the storm moves {moved_km[jump]:,.0f} km in "
                 f"{hours[jump]:g} h. Check the position and time, and give each storm its own id."

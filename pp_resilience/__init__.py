@@ -15,7 +15,12 @@ _HOMES = {
     "operation.dispatch": ("dispatch",),
     "operation.assessment": ("assess",),
     "planning.hardening": ("plan_hardening",),
-    "planning.maintenance": ("plan_maintenance", "scenarios_from_history", "reduce_scenarios", "wind_power_mw"),
+    "planning.maintenance": (
+        "plan_maintenance",
+        "scenarios_from_history",
+        "reduce_scenarios",
+        "wind_power_mw",
+    ),
     "planning.storm_maintenance": ("plan_storm_maintenance",),
     "planning.expansion": ("plan_expansion", "double_corridors", "candidate_net"),
     "planning.security": ("security_region", "plan_secure_dispatch"),

@@ -76,9 +76,10 @@ def worth(
     """Compare a plan with doing without it.
 
     Hardening, expansion and secure dispatch meet fresh storms drawn from `failure_probability`, a table or an
-    `Exposure`. `planned_probability` is that of `plan.planned_net(net)`; without it, hardened and new lines are
-    as safe as the plan assumed. The maintenance planners have no probabilities of failure, so their plans are
-    set beside the plain alternative, priced by the same model.
+    `Exposure`. `planned_probability` is that of `plan.planned_net(net)`; without it, hardened and new lines never
+    fail in that storm. Given no storm, a hardening plan meets its own, with its own `hardened_probability`.
+    The maintenance planners have no probabilities of failure, so their plans are set beside the plain
+    alternative, priced by the same model.
     """
     if not isinstance(plan, Plan):
         raise InputError(f"plan is a {type(plan).__name__}. Give what a planner returned.")
@@ -116,6 +117,12 @@ def _hardening(plan: HardeningPlan, net: Any, trial: _Trial) -> dict[str, Any]:
     load_scale = _given(trial.load_scale, _given(settings["storm_load_scale"], settings["load_scale"]))
     after = _given(trial.planned_storm, plan.failure_probability_after(trial.storm))
     hardened = "are as safe as planned" if trial.planned_storm is None else "can still fail"
+    if (
+        trial.planned_storm is None
+        and trial.storm is not None
+        and settings["hardened_probability"] is not None
+    ):
+        hardened = "never fail"  # the plan has their probabilities for its own storm only
     if trial.planned_storm is None and isinstance(storm, Exposure):
         storm = storm.failure_probability  # so that both sides treat an ensemble alike
     fields = _assessed(plan, net, (storm, after), load_scale, plan.costs["hardening"], 1.0, trial)

@@ -79,7 +79,8 @@ class Session:
                 write_table(table, folder / f"{name}_{re.sub(r'[^a-z0-9]+', '_', part)}.csv")
         shown = [result for name, result in self.results.items() if name != "repaired_plan"]
         write_report(folder / "report.html", self.net, *shown)
-        if "exposure" in self.results:
+        exposure = self.results.get("exposure")
+        if isinstance(exposure, Exposure) and exposure.towers.any():  # a net of cables needs no geodata
             write_gis(folder / "map.gpkg", self.net, *shown)
         print(f"Tables and report: {folder / 'report.html'}")
 

@@ -29,6 +29,12 @@ def whole_number(value: Any, what: str, *, at_least: int = 0) -> int:
     return int(value) if isinstance(value, Integral) else int(float(value))
 
 
+def flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} is {value!r}. Give True or False.")
+    return bool(value)
+
+
 def choice(value: Any, what: str, options: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{what} is {value!r}. Choose one of: {', '.join(options)}.")

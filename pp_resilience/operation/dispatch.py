@@ -1,5 +1,6 @@
 """Least-cost dispatch of a damaged grid."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..errors import InfeasibleError, InputError
 from ..grid import Grid, read_grid
-from ..grid.arguments import DEFAULT_VOLL, demand_mw, shed_price, whole_number
+from ..grid.arguments import DEFAULT_VOLL, demand_mw, flag, shed_price, whole_number
 from ..inputs import resolve_labels
 from ..result import Provenance
 from ..solver import Model, Solution, WarmLP
@@ -95,7 +96,7 @@ def dispatch(
         resolve_labels(net, "line", () if lines_out is None else lines_out, what="lines_out"), "lines_out"
     )
     demands, price, units = demand_mw(grid, load_scale), shed_price(grid, voll), grid.units
-    lower = units.min_mw if unit_minimums else units.floor_mw
+    lower = units.min_mw if flag(unit_minimums, "unit_minimums") else units.floor_mw
     dispatcher, states = Dispatcher(grid, price), []
     operation = dispatcher.operation
     for hour, demand in enumerate(demands):
@@ -133,8 +134,8 @@ def dispatch(
         states=States.collect(grid, states),
         settings={
             "lines_out": grid.branches.label[out].tolist(),
-            "load_scale": load_scale,
-            "voll": voll,
+            "load_scale": copy.deepcopy(load_scale),
+            "voll": copy.deepcopy(voll),
             "unit_minimums": unit_minimums,
             "cost_segments": cost_segments,
         },

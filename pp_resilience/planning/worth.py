@@ -176,7 +176,7 @@ def _assessed(
     return {
         "table": _table(rows),
         "served_share": pd.DataFrame(served),
-        "basis": f"Means of {risk.samples:,} fresh storm samples.",
+        "basis": f"Means of {risk.samples:,} fresh storm samples, {'without' if repair_hours is None else 'with'} repair.",
     }
 
 
@@ -201,7 +201,9 @@ def _secure_dispatch(plan: SecureDispatch, net: Any, trial: _Trial) -> dict[str,
     for dispatch in (plan.today_mw, plan.dispatch_mw):
         shed = region.check(dispatch).by_scenario.shed_mwh.loc[scenarios.index]
         mean = np.average(shed, weights=weights)
-        energy = grid.units.energy_cost(dispatch.loc[grid.units.index].to_numpy()).sum()
+        energy = grid.energy_cost(
+            *(dispatch.reindex(part.index).to_numpy() for part in (grid.units, grid.links))
+        )
         rows.append({"energy_not_served_mwh": mean, "cost": energy + DEFAULT_VOLL * mean})
         if sampled:
             variance = np.average((shed - mean) ** 2, weights=weights)

@@ -60,7 +60,7 @@ class Study:
             raise InputError(f"voltage_range_pu is {voltage_range_pu!r}. Give a pair such as (0.9, 1.1).")
         low = number(voltage_range_pu[0], "voltage_range_pu[0]")
         self.voltage_range_pu = low, number(voltage_range_pu[1], "voltage_range_pu[1]", at_least=low)
-        self._power_flow, self._options = power_flow, dict(options or {})
+        self._power_flow, self._given_options, self._options = power_flow, options, dict(options or {})
         if power_flow is None:
             # Compiling pandapower's kernels takes seconds, in each process, and saves little here.
             self._options = {"numba": False, "max_iteration": 30, **net.user_pf_options, **self._options}
@@ -75,7 +75,7 @@ class Study:
 
     def of(self, net: Any) -> "Study":
         """The same checks on another net."""
-        return Study(net, self._power_flow, self._options, self.voltage_range_pu)
+        return Study(net, self._power_flow, self._given_options, self.voltage_range_pu)
 
     def layout(self, state: State) -> AcGrid:
         moved = tuple(state.second_bar)

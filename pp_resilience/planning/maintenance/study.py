@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...grid import Grid
-from ...grid.arguments import cells, demand_mw, per_label, shed_price
+from ...grid.arguments import cells, demand_mw, flag, per_label, shed_price
 from ...inputs import resolve_labels
 from ...operation.network import Operation, add_operating_cost
 from ...operation.substations import Substations
@@ -106,8 +106,7 @@ def read_cases(
     unit_minimums: bool,
 ) -> tuple[Cases, np.ndarray]:
     """The distinct cases, and the case of each scenario and hour."""
-    if not isinstance(unit_minimums, bool | np.bool_):
-        raise InputError(f"unit_minimums is {unit_minimums!r}. Give True or False.")
+    flag(unit_minimums, "unit_minimums")
     units, demand = grid.units, demand_mw(grid, load_scale, len(scenarios[0]) if scenarios else None)
     count, hours = max(len(scenarios), 1), len(demand)
     upper, renewable = np.tile(units.max_mw, (count, hours, 1)), ~units.controllable

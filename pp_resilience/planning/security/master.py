@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...errors import InfeasibleError
+from ...errors import InfeasibleError, InputError
 from ...solver import Constraints, Expression, Model, Solution, Variables, WarmLP, solve
 from ..search import Search
 from .block import Block, Hour
@@ -74,7 +74,7 @@ class FirstHour:
 
 def require_bounded(solution: Solution) -> Solution:
     if solution.status == "unbounded":
-        raise InfeasibleError("Units without limits can trade without end. Give each min_p_mw and max_p_mw.")
+        raise InputError("Units without limits can trade without end. Give each min_p_mw and max_p_mw.")
     return solution.require_optimal()
 
 

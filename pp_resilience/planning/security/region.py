@@ -1,5 +1,6 @@
 """The security region, and the questions that can be put to it."""
 
+import copy
 import warnings
 from concurrent.futures import Executor
 from functools import cached_property
@@ -69,7 +70,7 @@ def security_region(
     settings = {
         "scenarios": chosen,
         "recourse": recourse,
-        "load_scale": load_scale,
+        "load_scale": copy.deepcopy(load_scale),
         "ramp_percent_per_min": ramp_percent_per_min,
     }
     study = Study.of(grid, chosen, recourse, ramp_mw, demand)

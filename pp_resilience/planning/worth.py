@@ -173,10 +173,11 @@ def _assessed(
             }
         )
         served[side] = risk.hours.served_share
+    repaired = "without repair" if repair_hours is None else "with repair"
     return {
         "table": _table(rows),
         "served_share": pd.DataFrame(served),
-        "basis": f"Means of {risk.samples:,} fresh storm samples, {'without' if repair_hours is None else 'with'} repair.",
+        "basis": f"Means of {risk.samples:,} fresh storm samples, {repaired}.",
     }
 
 

@@ -47,6 +47,51 @@ def test_spawned_processes_give_the_same_result_and_load_the_context_once(alone,
     assert {loads for *_, loads in answers} == {1}
 
 
+def test_every_study_gives_the_same_on_a_dask_cluster():
+    from tests.grid.nets import random_net
+
+    distributed = pytest.importorskip("distributed")
+    net = random_net(3, extra_lines=6)
+    net.gen["ramp_mw_per_min"] = 0.5
+    path = {
+        "lon": 114.2,
+        "lat": 22.0,
+        "heading_deg": 330,
+        "speed_km_per_h": 30,
+        "pressure_drop_hpa": 70,
+        "hours": 5,
+    }
+    spread = {"heading_std_deg": 10, "speed_std_km_per_h": 3, "pressure_drop_std_hpa": 5}
+    storms, jobs = (
+        ppr.batts_ensemble(**path, **spread, members=3),
+        {"line": net.line.index[:2], "hours": [2, 1]},
+    )
+    splits = {"splittable_buses": net.bus.index[:2], "min_lines_per_bar": 1}
+
+    def figures(executor):
+        on = {"executor": executor}
+        exposure = ppr.expose(net, storms, hours=3, **on)
+        candidates, risk = (
+            ppr.double_corridors(net, cost_per_ohm=10.0),
+            0.1 * exposure.outage_probability()[-1:],
+        )
+        plans = [
+            ppr.plan_hardening(net, exposure, 1.4, **on),
+            ppr.plan_maintenance(net, pd.DataFrame(jobs), [1.5, 1.4, 1.5], **splits, **on),
+            ppr.plan_storm_maintenance(net, pd.DataFrame(jobs), [1.4] * 3, [1.3], **splits, **on),
+            ppr.plan_expansion(net, candidates, risk, 1.6, 2, **on),
+            ppr.plan_secure_dispatch(net, exposure.failure_probability[:1], **on),
+        ]
+        repair = ppr.repair_ac(net, plans[1], replan=False, **on)
+        voltages = repair.before.vm_pu.to_numpy().ravel().tolist()
+        return [exposure.expected_failures, *(plan.objective for plan in plans), repair.extra_cost, *voltages]
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        assert figures(client) == pytest.approx(figures(None), rel=1e-3)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 10
+
+
 def test_long_work_moves_to_local_processes(monkeypatch):
     monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
     monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 0.0)

@@ -95,7 +95,7 @@ def _with_harvey(name: str, min_probability: float, time_limit_s: float) -> list
 
 def texas123(quick: bool = False) -> list[dict[str, Any]]:
     """Every corridor with any risk is a candidate."""
-    return _with_harvey("texas123", 0.0, 10 if quick else 90)
+    return _with_harvey("texas123", 0.0, 10 if quick else 600)
 
 
 def texas2000(quick: bool = False) -> list[dict[str, Any]]:

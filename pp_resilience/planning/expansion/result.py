@@ -63,7 +63,7 @@ class ExpansionPlan(Plan):
         ]
         if len(lines):
             named = [f"{row.candidate} (bus {row.from_bus} to {row.to_bus})" for row in lines.itertuples()]
-            rows.insert(1, f"Candidates: {', '.join(named[:12])}{', ...' * (len(named) > 12)}.")
+            rows.insert(1, f"Candidates: {', '.join(named[:12])}{' and more' * (len(named) > 12)}.")
         if self.status != "optimal":
             known = self.objective - self.costs["unproven_shedding"]
             rows.append(

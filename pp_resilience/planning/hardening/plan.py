@@ -91,7 +91,7 @@ class HardeningPlan(Plan):
 
     def summary(self) -> str:
         hardened, history = self.hardened.tolist(), self.worst_history
-        shown = ", ".join(map(str, hardened[:_LINES_SHOWN])) + ", ..." * (len(hardened) > _LINES_SHOWN)
+        shown = ", ".join(map(str, hardened[:_LINES_SHOWN])) + " and more" * (len(hardened) > _LINES_SHOWN)
         running = self.commitment.sum(axis=1)
         units = " to ".join(map(str, sorted({running.min(), running.max()})))
         rows = [

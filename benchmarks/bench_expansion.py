@@ -8,7 +8,7 @@ import pandas as pd
 import pp_resilience as ppr
 from pp_resilience.examples.expansion import expansion_study
 
-from .common import harvey, texas, timed
+from .common import compared, harvey, texas, timed
 
 _BASELINE_TIMES = 12
 _PAPER_SECONDS = {(2, 0): 9, (3, 0): 23, (4, 0): 376, (5, 0): 1371, (6, 0): 4830, (4, 9): 898, (6, 9): 6632}
@@ -40,14 +40,7 @@ def against_benders(quick: bool = False) -> list[dict[str, Any]]:
     plan, seconds = timed(ppr.plan_expansion, net, **arguments)
     limit_s = _BASELINE_TIMES * seconds
     plain, plain_seconds = timed(ppr.plan_expansion, net, **arguments, method="benders", time_limit_s=limit_s)
-    if max(plan.lower_bound, plain.lower_bound) > min(plan.objective, plain.objective) * (1 + 1e-6):
-        raise AssertionError(f"The methods disagree. Nested: {plan.verdict()} Benders: {plain.verdict()}")
-    comparison = {
-        "baseline_seconds": plain_seconds,
-        "baseline_gap": plain.gap,
-        "ratio": plain_seconds / seconds,
-        "ratio_is_lower_bound": plain.status != "optimal",
-    }
+    comparison = compared(plan, seconds, plain, plain_seconds)
     return [_row(f"30 buses, N-{arguments['max_outages']}", plan, seconds) | comparison]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pp_resilience as ppr
-from benchmarks.common import harvey, texas, timed
+from benchmarks.common import compared, harvey, texas, timed
 from pp_resilience.examples import hardening as example
 
 _BASELINE_TIMES = 12
@@ -47,14 +47,7 @@ def against_blocks(quick: bool = False) -> list[dict[str, Any]]:
     plain, plain_seconds = timed(
         ppr.plan_hardening, net, **settings, method="blocks", time_limit_s=_BASELINE_TIMES * seconds
     )
-    if max(plan.lower_bound, plain.lower_bound) > min(plan.objective, plain.objective) * (1 + 1e-6):
-        raise AssertionError(f"The methods disagree: {plan.verdict()} {plain.verdict()}")
-    baseline = {
-        "baseline_seconds": plain_seconds,
-        "baseline_gap": plain.gap,
-        "ratio": plain_seconds / seconds,
-        "ratio_is_lower_bound": plain.status != "optimal",
-    }
+    baseline = compared(plan, seconds, plain, plain_seconds)
     return [_row("RTS-79, repair, to 1%", plan, seconds) | baseline]
 
 

@@ -6,7 +6,7 @@ import pandapower
 import pandas as pd
 
 import pp_resilience as ppr
-from benchmarks.common import data, texas, timed
+from benchmarks.common import compared, data, texas, timed
 from pp_resilience.examples.maintenance import made_up_wind_m_per_s, maintenance_net, maintenance_study
 from pp_resilience.planning.maintenance import scenarios_from_history
 
@@ -24,14 +24,7 @@ def _against_extensive_form(case: str, net: Any, study: dict[str, Any]) -> dict[
     baseline, baseline_seconds = timed(
         ppr.plan_maintenance, net, **study, method="extensive", time_limit_s=limit_s
     )
-    if max(plan.lower_bound, baseline.lower_bound) > min(plan.objective, baseline.objective) * (1 + 1e-6):
-        raise AssertionError(f"{case}: the methods disagree. {plan.verdict()} {baseline.verdict()}")
-    return _row(case, plan, seconds) | {
-        "baseline_seconds": baseline_seconds,
-        "baseline_gap": baseline.gap,
-        "ratio": baseline_seconds / seconds,
-        "ratio_is_lower_bound": baseline.status != "optimal",
-    }
+    return _row(case, plan, seconds) | compared(plan, seconds, baseline, baseline_seconds)
 
 
 def paper(quick: bool = False) -> list[dict[str, Any]]:

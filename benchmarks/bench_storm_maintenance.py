@@ -9,7 +9,7 @@ import pandas as pd
 import pp_resilience as ppr
 from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments, storm_maintenance_net
 
-from .common import data, harvey, texas, timed
+from .common import compared, data, harvey, texas, timed
 
 _BASELINE_FACTOR = 12
 _TEXAS_LIMIT_S = 150
@@ -37,16 +37,8 @@ def storm_maintenance_paper(quick: bool = False) -> list[dict[str, Any]]:
             method="ccg",
             time_limit_s=(3 if quick else _BASELINE_FACTOR) * seconds,
         )
-        if max(plan.lower_bound, baseline.lower_bound) > min(plan.objective, baseline.objective) * (1 + 1e-6):
-            raise AssertionError(f"{case}: the methods disagree. {plan.verdict()} {baseline.verdict()}")
         rows.append(
-            _row(f"RTS-79, {case}", plan, seconds)
-            | {
-                "baseline_seconds": baseline_seconds,
-                "baseline_gap": baseline.gap,
-                "ratio": baseline_seconds / seconds,
-                "ratio_is_lower_bound": baseline.status != "optimal",
-            }
+            _row(f"RTS-79, {case}", plan, seconds) | compared(plan, seconds, baseline, baseline_seconds)
         )
     return rows
 

@@ -149,15 +149,21 @@ def shed_price(grid: Grid, voll: Any, *, what: str = "voll") -> np.ndarray:
     return price * grid.loads.consumes
 
 
-def line_probabilities(grid: Grid, table: Any, what: str) -> np.ndarray:
-    """Hours by `grid.lines`, from a table of hours by line labels. A line without a column never fails."""
+def table_by_hour(table: Any, what: str, element: str) -> pd.DataFrame:
+    """A table of hours by elements, given as such or as a mapping of columns."""
     if isinstance(table, Mapping):
         try:
             table = pd.DataFrame(table)
         except ValueError as error:
-            raise InputError(f"{what} needs the same number of hours for each line.") from error
+            raise InputError(f"{what} needs the same number of hours for each {element}.") from error
     if not isinstance(table, pd.DataFrame) or len(table) == 0:
-        raise InputError(f"{what} must be a table with a row for each hour and a column for each line.")
+        raise InputError(f"{what} must be a table with a row for each hour and a column for each {element}.")
+    return table
+
+
+def line_probabilities(grid: Grid, table: Any, what: str) -> np.ndarray:
+    """Hours by `grid.lines`, from a table of hours by line labels. A line without a column never fails."""
+    table = table_by_hour(table, what, "line")
     check_limit("hours", len(table), MAX_HOURS)
     columns = _known_labels(table.columns, grid.line_labels, what, [])
     values, positions = cells(table, what, at_most=1.0), grid.line_positions(columns, what)

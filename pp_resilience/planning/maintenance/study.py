@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...grid import Grid
-from ...grid.arguments import cells, demand_mw, flag, per_label, shed_price
+from ...grid.arguments import cells, demand_mw, flag, per_label, shed_price, table_by_hour
 from ...inputs import resolve_labels
 from ...operation.network import Operation, add_operating_cost
 from ...operation.substations import Substations
@@ -84,13 +84,7 @@ def read_scenarios(net: Any, renewable_mw: Any, weights: Any) -> tuple[list[pd.D
 
 
 def _scenario_table(net: Any, table: Any, what: str) -> pd.DataFrame:
-    if isinstance(table, Mapping):
-        try:
-            table = pd.DataFrame(table)
-        except ValueError as error:
-            raise InputError(f"{what} needs the same number of hours for each sgen.") from error
-    if not isinstance(table, pd.DataFrame) or len(table) == 0:
-        raise InputError(f"{what} must be a table with a row for each hour and a column for each sgen.")
+    table = table_by_hour(table, what, "sgen")
     labels = resolve_labels(net, "sgen", table.columns.tolist(), what=what)
     return pd.DataFrame(cells(table.set_axis(labels, axis=1), what), columns=labels)
 

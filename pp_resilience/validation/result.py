@@ -121,6 +121,8 @@ class AcRepair(Result):
         `lines_opened`, and `steps_moved`, the number of taps and shunts.
     replanned : bool
         Whether the plan was made anew, so that its decisions may differ. `changes` then start from the new one.
+    status : str
+        "finished", or why the repair ended early: "time_limit" or "interrupted". `ok` says whether the plan holds.
     provenance : Provenance
         The net's fingerprint and the versions.
     notes : tuple of str
@@ -133,6 +135,7 @@ class AcRepair(Result):
     extra_cost: float
     changes: pd.DataFrame
     replanned: bool
+    status: str = "finished"
 
     @property
     def ok(self) -> bool:
@@ -157,6 +160,11 @@ class AcRepair(Result):
                 else "No more load is shed."
             ),
         ]
+        if self.status != "finished":
+            cause = "was interrupted" if self.status == "interrupted" else "stopped at its time limit"
+            rows.append(
+                f"The repair {cause}. With more time it may {'cost less' if self.ok else 'mend more'}."
+            )
         return "\n".join(rows if self.ok else [*rows, *self.after.summary().splitlines()[1:]])
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ...operation.states import State
+from ...solver import Deadline
 from ..power_flow.ac_grid import AcGrid
 from ..power_flow.checker import AcChecker, StateCheck
 from ..power_flow.equations import AcEquations
@@ -31,6 +32,7 @@ class AllowedControls:
     shed_price: np.ndarray
     switchable: np.ndarray  # marks the branches that may be opened
     preexisting: tuple[Violation, ...]
+    deadline: Deadline
     may_curtail: bool = False  # units may fall below their range, as far as 0
 
 
@@ -60,6 +62,7 @@ def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls
     excused: set[Violation] = set()
     observed = _ModelError.none(ac)
     for _ in range(_ATTEMPTS):
+        controls.deadline.check()
         error = observed + _allowance(ac, excused)
         problem = _opf_problem(ac, state, controls, error)
         if not problem.roles.reference.any():
@@ -85,6 +88,7 @@ def units_to_start(
     checker: AcChecker, state: State, *, controls: AllowedControls, start_cost: np.ndarray
 ) -> np.ndarray:
     """Marks the units that are off and would spare this state shedding. `start_cost` is infinite for the others."""
+    controls.deadline.check()
     ac = checker.ac_grid_of(state)
     problem = _opf_problem(ac, state, controls, _ModelError.none(ac))
     if not problem.roles.reference.any():

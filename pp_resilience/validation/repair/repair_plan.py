@@ -4,39 +4,31 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from tqdm import tqdm
 
 from ...errors import InfeasibleError, SolverError
-from ...grid.arguments import flag
+from ...grid.arguments import flag, number
 from ...grid.types import Labels, LoadScale, TaskExecutor
 from ...operation.plan import Plan
-from ...operation.states import INTACT, State, States
+from ...solver import Deadline
 from ..cases import UnitOutputs
 from ..check import check_arguments, check_plan
-from ..kinds import PlanKind, kind_of
+from ..kinds import kind_of
 from ..power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, AcChecker, PowerFlow
 from ..power_flow.violations import Violation
 from ..result import AcCheck, AcRepair
 from ..rules.audit import Audit
-from .corrective_opf import AllowedControls, correct_state, units_to_start
-from .coupling import StateCoupling
+from .attempts import RepairAttempt, RepairRun
 from .own_dispatch import own_plan
-from .recommit import recommitted, start_costs
-from .refresh import repaired_plan
 from .replan import plan_again
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-_RECOMMITMENTS = 3
-_RepairCache = dict[bool, dict]  # the repaired states so far, with and without curtailment
+_PLANNING_SHARE = 0.5  # of the time that is left; the rest is for repairing the new plan
 
 
 def repair_ac(
@@ -53,6 +45,7 @@ def repair_ac(
     power_flow_options: Mapping[str, Any] | None = None,
     progress: bool = False,
     executor: TaskExecutor | None = None,
+    time_limit_s: float | None = None,
 ) -> AcRepair:
     """Make each state hold in AC by voltage set points, taps and shunts, then redispatch, and last by shedding.
 
@@ -89,6 +82,9 @@ def repair_ac(
         Show a progress bar.
     executor : concurrent.futures.Executor or Dask client, optional
         Spreads the states over its workers.
+    time_limit_s : float, optional
+        Stop after about this long, as on Ctrl-C: states not yet repaired stay as planned, and `status` says so.
+        The checks before and after are always completed, so each state has its verdict.
 
     Returns
     -------
@@ -103,6 +99,8 @@ def repair_ac(
     check_arguments(net, plan, output_mw=output_mw, lines_out=lines_out, load_scale=load_scale)
     replan = flag(replan, "replan")
     progress = flag(progress, "progress")
+    unlimited = time_limit_s is None or (isinstance(time_limit_s, float) and time_limit_s == np.inf)
+    deadline = Deadline(None if unlimited else number(time_limit_s, "time_limit_s"))
     checks = power_flow, power_flow_options, voltage_range_pu
     if plan is None:
         plan = own_plan(net, AcChecker(copy.deepcopy(net), *checks), output_mw, lines_out, load_scale)
@@ -110,26 +108,16 @@ def repair_ac(
     audit = Audit(net, plan)
     checker = AcChecker(audit.net, *checks)
     switchable = checker.grid.line_finder.resolve(switchable_lines, "switchable_lines")
-    before = check_plan(net, plan, kind.rules.broken(audit), checker, progress=progress, executor=executor)
-    context = _RepairContext(kind, switchable, _preexisting(before), progress, executor)
-    best = context.best_attempt(audit, checker)
-    replanned = False
-    notes = []
-    if replan and kind.planner and (best.deficient or len(best.broken_rules)):
-        try:
-            again = plan_again(
-                kind.planner, net, checker.grid, plan, before, best.plan, progress=progress, executor=executor
-            )
-        except (InfeasibleError, SolverError) as error:
-            notes.append(f"Planning again failed: {error}")
-        else:
-            audit = Audit(net, again)
-            second = context.best_attempt(audit, checker.for_net(audit.net))
-            if replanned := second.rank < best.rank:
-                best = second
-            else:
-                notes.append("Planning again gave no better repair.")
-    after = check_plan(net, best.plan, best.broken_rules, best.checker, progress=progress, executor=executor)
+    check = partial(check_plan, net, progress=progress, executor=executor)
+    before = check(plan, kind.rules.broken(audit), checker)
+    deadline = deadline.extended(-deadline.elapsed_s)  # the check after takes about as long
+    run = RepairRun(kind, switchable, _preexisting(before), deadline, progress, executor)
+    first = best = run.best_attempt(audit, checker)
+    notes: tuple[str, ...] = ()
+    if replan and kind.planner and not run.stopped and (first.deficient or len(first.broken_rules)):
+        with run.stoppable():
+            best, notes = _replanned(run, net, plan, before, first)
+    after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
     return AcRepair(
         provenance=after.provenance,
         notes=(*after.notes, *notes),
@@ -138,126 +126,38 @@ def repair_ac(
         after=after,
         extra_cost=best.plan.objective - kind.cost_before_repair(plan),
         changes=best.changes,
-        replanned=replanned,
+        replanned=best is not first,
+        status=run.status,
     )
 
 
-@dataclass(frozen=True)
-class _RepairAttempt:
-    plan: Plan
-    checker: AcChecker
-    changes: pd.DataFrame
-    broken_rules: pd.DataFrame
-    failures: int
-    deficient: list[State]  # the states that fail or shed more, as they were before their repair
-
-    @property
-    def rank(self) -> tuple[float, ...]:
-        shed_mwh = round(kind_of(self.plan).unpriced_shed_mwh(self.plan), 3)
-        return len(self.broken_rules), self.failures / len(self.changes), shed_mwh, self.plan.objective
-
-
-@dataclass(frozen=True)
-class _RepairContext:
-    """What all attempts at one plan share."""
-
-    kind: PlanKind
-    switchable_lines: list[Any]
-    preexisting: tuple[Violation, ...]
-    progress: bool
-    executor: TaskExecutor | None
-
-    def best_attempt(self, audit: Audit, checker: AcChecker) -> _RepairAttempt:
-        """More units are committed in rounds, since one that is still missing can undo the rest."""
-        switchable = checker.grid.branch_mask(self.switchable_lines, "switchable_lines")
-        controls = AllowedControls(audit.shed_price(), switchable, self.preexisting)
-        planned = audit.states
-        cache: _RepairCache = {False: {}, True: {}}
-        best = attempt = self._attempt(audit, checker, controls, planned, cache)
-        for _ in range(_RECOMMITMENTS if self.kind.recommits else 0):
-            plan = recommitted(audit, self._units_needed(audit, checker, controls, attempt.deficient))
-            if plan is None:
-                break
-            audit = audit.of(plan)
-            attempt = self._attempt(audit, checker, controls, planned, cache)
-            if attempt.rank < best.rank:
-                best = attempt
-        return best
-
-    def _bar(self, name: str, total: int) -> tqdm:
-        return tqdm(desc=name, total=total, leave=False, disable=not self.progress, unit="state")
-
-    def _units_needed(
-        self, audit: Audit, checker: AcChecker, controls: AllowedControls, states: list[State]
-    ) -> np.ndarray:
-        needed = np.zeros(audit.plan.commitment.shape, bool)
-        function = partial(
-            units_to_start, controls=replace(controls, may_curtail=True), start_cost=start_costs(audit)
+def _replanned(
+    run: RepairRun, net: pandapowerNet, plan: Plan, before: AcCheck, first: RepairAttempt
+) -> tuple[RepairAttempt, tuple[str, ...]]:
+    """The better of the first repair and that of a new plan, with a note if it is the first."""
+    assert run.kind.planner
+    try:
+        again = plan_again(
+            run.kind.planner,
+            net,
+            first.checker.grid,
+            plan,
+            before,
+            first.plan,
+            time_limit_s=_PLANNING_SHARE * run.deadline.check(),
+            progress=run.progress,
+            executor=run.executor,
         )
-        with self._bar("Units to start", len(states)) as bar:
-            for state, units in zip(
-                states, checker.map_states(function, states, bar, self.executor, {}), strict=True
-            ):
-                needed[state.hour] |= units
-        return needed
-
-    def _attempt(
-        self,
-        audit: Audit,
-        checker: AcChecker,
-        controls: AllowedControls,
-        planned: States,
-        cache: _RepairCache,
-    ) -> _RepairAttempt:
-        coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid))
-        states, failed, narrowed = self._correct_all(checker, coupling, controls, cache)
-        plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
-        changes = _changes(planned, plan.states, checker.ac.tolerance_mw)
-        changes["steps_moved"] = [len(state.steps) for state in states]
-        deficient = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0)).tolist()]
-        return _RepairAttempt(
-            plan, checker, changes, self.kind.rules.broken(audit.of(plan)), failed.sum(), deficient
-        )
-
-    def _correct_all(
-        self, checker: AcChecker, coupling: StateCoupling, controls: AllowedControls, cache: _RepairCache
-    ) -> tuple[list[State], np.ndarray, dict[int, State]]:
-        """Each state's repair, where none was found, and each state within the range that earlier repairs left it."""
-        narrowed: dict[int, State] = {}
-        done: dict[int, State] = {}
-        failed = np.zeros(len(coupling.states), bool)
-        curtailable = np.array(
-            [coupling.may_curtail and state.scenario != INTACT for state in coupling.states]
-        )
-        with self._bar("AC repair", len(failed)) as bar:
-            for stage, may_curtail in product(coupling.stages(), (False, True)):
-                rows = stage[curtailable[stage] == may_curtail]
-                states = [coupling.narrowed(row, done) for row in rows]
-                function = partial(correct_state, controls=replace(controls, may_curtail=may_curtail))
-                answers = checker.map_states(function, states, bar, self.executor, cache[may_curtail])
-                for row, state, answer in zip(rows, states, answers, strict=True):
-                    done[row] = replace(
-                        answer or state, scenario=state.scenario, hour=state.hour, weight=state.weight
-                    )
-                    narrowed[row] = state
-                    failed[row] = answer is None
-        return [done[row] for row in range(len(done))], failed, narrowed
+    except (InfeasibleError, SolverError) as error:
+        return first, (f"Planning again failed: {error}",)
+    if again.status == "interrupted":  # the planner took the Ctrl-C for itself
+        raise KeyboardInterrupt
+    audit = Audit(net, again)
+    second = run.best_attempt(audit, first.checker.for_net(audit.net))
+    return (second, ()) if second.rank < first.rank else (first, ("Planning again gave no better repair.",))
 
 
 def _preexisting(check: AcCheck) -> tuple[Violation, ...]:
     rows = check.violations[check.violations.preexisting]
     columns = ["kind", "element", "index", "value_before", "limit", "unit"]
     return tuple(Violation(*row) for row in rows[columns].drop_duplicates().itertuples(index=False))
-
-
-def _changes(planned: States, repaired: States, tolerance_mw: float) -> pd.DataFrame:
-    moved = repaired.output_mw - planned.output_mw
-    extra_mw = repaired.total_shed_mw - planned.total_shed_mw
-    columns = {
-        "raised_mw": moved.clip(lower=0).sum(axis=1),
-        "lowered_mw": (-moved).clip(lower=0).sum(axis=1),
-        "extra_shed_mw": extra_mw.where(extra_mw.abs() > tolerance_mw, 0.0),
-        "units_started": (repaired.committed & ~planned.committed).sum(axis=1),
-        "lines_opened": (repaired.lines_opened & ~planned.lines_opened).sum(axis=1),
-    }
-    return pd.DataFrame(columns)

@@ -30,6 +30,7 @@ def plan_again(
     check: AcCheck,
     repaired: Plan,
     *,
+    time_limit_s: float,
     progress: bool,
     executor: TaskExecutor | None,
 ) -> Plan:
@@ -46,7 +47,9 @@ def plan_again(
     )
     scaled = tightened.load.p_mw > 0
     tightened.load["scaling"] = tightened.load.scaling * np.where(scaled, factor, 1.0)
-    new = planner(tightened, **plan.settings, progress=progress, executor=executor)
+    own_limit_s = plan.settings.get("time_limit_s")
+    limit = {"time_limit_s": min(time_limit_s, np.inf if own_limit_s is None else own_limit_s)}
+    new = planner(tightened, **(plan.settings | limit), progress=progress, executor=executor)
     states = new.states
     raised = states.demand_mw.columns.isin([("load", label) for label in scaled.index[scaled]])
     back = np.where(raised, 1 / factor, 1.0)

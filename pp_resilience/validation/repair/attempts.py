@@ -1,0 +1,182 @@
+"""Repair all states of a plan, in the order that their coupling asks for, until done or stopped."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from ...grid.types import TaskExecutor
+from ...operation.plan import Plan
+from ...operation.states import INTACT, State, States
+from ...solver import Deadline, OutOfTime
+from ..kinds import PlanKind, kind_of
+from ..power_flow.checker import AcChecker
+from ..power_flow.violations import Violation
+from ..rules.audit import Audit
+from .corrective_opf import AllowedControls, correct_state, units_to_start
+from .coupling import StateCoupling
+from .recommit import recommitted, start_costs
+from .refresh import repaired_plan
+
+_RECOMMITMENTS = 3
+_RepairCache = dict[bool, dict]  # the repaired states so far, with and without curtailment
+
+
+@dataclass(frozen=True)
+class RepairAttempt:
+    plan: Plan
+    checker: AcChecker
+    changes: pd.DataFrame
+    broken_rules: pd.DataFrame
+    failures: int
+    deficient: list[State]  # the states that fail or shed more, as they were before their repair
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        shed_mwh = round(kind_of(self.plan).unpriced_shed_mwh(self.plan), 3)
+        return len(self.broken_rules), self.failures / len(self.changes), shed_mwh, self.plan.objective
+
+
+@dataclass
+class RepairRun:
+    """What all attempts at one plan share. Once it is stopped, a state not yet repaired stays as it is."""
+
+    kind: PlanKind
+    switchable_lines: list[Any]
+    preexisting: tuple[Violation, ...]
+    deadline: Deadline
+    progress: bool
+    executor: TaskExecutor | None
+    status: str = "finished"
+
+    @property
+    def stopped(self) -> bool:
+        return self.status != "finished"
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """The time limit and the first Ctrl-C end this block quietly, and stop the run."""
+        try:
+            yield
+        except OutOfTime:
+            self.status = "time_limit"
+        except KeyboardInterrupt:
+            if self.status == "interrupted":
+                raise
+            self.status = "interrupted"
+
+    def completed(self, step: Callable[[], Any]) -> Any:
+        """The answer of a step that the result cannot do without. The first Ctrl-C only makes it start again."""
+        with self.stoppable():
+            return step()
+        return step()
+
+    def best_attempt(self, audit: Audit, checker: AcChecker) -> RepairAttempt:
+        """More units are committed in rounds, since one that is still missing can undo the rest."""
+        switchable = checker.grid.branch_mask(self.switchable_lines, "switchable_lines")
+        controls = AllowedControls(audit.shed_price(), switchable, self.preexisting, self.deadline)
+        cache: _RepairCache = {False: {}, True: {}}
+        attempt_at = partial(self._attempt, checker, controls, audit.states, cache)
+        best = attempt = self.completed(partial(attempt_at, audit))
+        with self.stoppable():
+            for _ in range(_RECOMMITMENTS if self.kind.recommits else 0):
+                if self.stopped:
+                    break
+                plan = recommitted(audit, self._units_needed(audit, checker, controls, attempt.deficient))
+                if plan is None:
+                    break
+                audit = audit.of(plan)
+                attempt = attempt_at(audit)
+                if attempt.rank < best.rank:
+                    best = attempt
+        return best
+
+    def _bar(self, name: str, total: int) -> tqdm:
+        return tqdm(desc=name, total=total, leave=False, disable=not self.progress, unit="state")
+
+    def _units_needed(
+        self, audit: Audit, checker: AcChecker, controls: AllowedControls, states: list[State]
+    ) -> np.ndarray:
+        needed = np.zeros(audit.plan.commitment.shape, bool)
+        function = partial(
+            units_to_start, controls=replace(controls, may_curtail=True), start_cost=start_costs(audit)
+        )
+        with self._bar("Units to start", len(states)) as bar:
+            for state, units in zip(
+                states, checker.map_states(function, states, bar, self.executor, {}), strict=True
+            ):
+                needed[state.hour] |= units
+        return needed
+
+    def _attempt(
+        self,
+        checker: AcChecker,
+        controls: AllowedControls,
+        planned: States,
+        cache: _RepairCache,
+        audit: Audit,
+    ) -> RepairAttempt:
+        coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid))
+        states, failed, narrowed = self._correct_all(checker, coupling, controls, cache)
+        plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
+        changes = _changes(planned, plan.states, checker.ac.tolerance_mw)
+        changes["steps_moved"] = [len(state.steps) for state in states]
+        deficient = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0)).tolist()]
+        return RepairAttempt(
+            plan, checker, changes, self.kind.rules.broken(audit.of(plan)), failed.sum(), deficient
+        )
+
+    def _correct_all(
+        self, checker: AcChecker, coupling: StateCoupling, controls: AllowedControls, cache: _RepairCache
+    ) -> tuple[list[State], np.ndarray, dict[int, State]]:
+        """Each state's repair, where none was found, and each state within the range that earlier repairs left it."""
+        narrowed: dict[int, State] = {}
+        done: dict[int, State] = {}
+        failed = np.zeros(len(coupling.states), bool)
+        curtailable = np.array(
+            [coupling.may_curtail and state.scenario != INTACT for state in coupling.states]
+        )
+        with self._bar("AC repair", len(failed)) as bar:
+            for stage, may_curtail in product(coupling.stages(), (False, True)):
+                rows = stage[curtailable[stage] == may_curtail]
+                states = [coupling.narrowed(row, done) for row in rows]
+                function = partial(correct_state, controls=replace(controls, may_curtail=may_curtail))
+                answers = self._corrected(checker, function, states, bar, cache[may_curtail])
+                for row, state, answer in zip(rows, states, answers, strict=True):
+                    done[row] = replace(
+                        answer or state, scenario=state.scenario, hour=state.hour, weight=state.weight
+                    )
+                    narrowed[row] = state
+                    failed[row] = answer is None
+        return [done[row] for row in range(len(done))], failed, narrowed
+
+    def _corrected(
+        self, checker: AcChecker, function: Callable, states: list[State], bar: tqdm, known: dict
+    ) -> list[State | None]:
+        if not self.stopped:
+            with self.stoppable():
+                return checker.map_states(function, states, bar, self.executor, known)
+        return checker.map_states(_unrepaired, states, tqdm(disable=True), None, dict(known))
+
+
+def _unrepaired(_checker: AcChecker, _state: State) -> None:
+    return None
+
+
+def _changes(planned: States, repaired: States, tolerance_mw: float) -> pd.DataFrame:
+    moved = repaired.output_mw - planned.output_mw
+    extra_mw = repaired.total_shed_mw - planned.total_shed_mw
+    columns = {
+        "raised_mw": moved.clip(lower=0).sum(axis=1),
+        "lowered_mw": (-moved).clip(lower=0).sum(axis=1),
+        "extra_shed_mw": extra_mw.where(extra_mw.abs() > tolerance_mw, 0.0),
+        "units_started": (repaired.committed & ~planned.committed).sum(axis=1),
+        "lines_opened": (repaired.lines_opened & ~planned.lines_opened).sum(axis=1),
+    }
+    return pd.DataFrame(columns)

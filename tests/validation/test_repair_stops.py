@@ -1,0 +1,36 @@
+"""A repair that is stopped returns what it has."""
+
+import pytest
+
+import pp_resilience as ppr
+from pp_resilience.validation.repair import attempts
+from tests.validation.cases import assert_holds, feeder, mesh, plan_of
+
+
+def test_at_the_time_limit_each_state_has_its_verdict_and_the_rules_hold():
+    repair = ppr.repair_ac(mesh(), plan_of("hardening"), time_limit_s=0)
+    assert (repair.status, repair.ok, repair.replanned) == ("time_limit", False, False)
+    assert repair.after.states.index.equals(repair.before.states.index)
+    assert repair.after.broken_rules.empty
+    assert "time limit" in repair.summary()
+
+
+def test_ctrl_c_keeps_the_states_already_repaired(monkeypatch):
+    net, correct_state = feeder(km=90.0), attempts.correct_state
+
+    def interrupted(checker, state, **options):
+        if state.hour == 1:
+            raise KeyboardInterrupt
+        return correct_state(checker, state, **options)
+
+    monkeypatch.setattr(attempts, "correct_state", interrupted)
+    repair = ppr.repair_ac(net, ppr.dispatch(net, load_scale=[1.0, 1.01, 1.0, 1.02]))
+    assert repair.status == "interrupted"
+    assert repair.after.states.ok.tolist() == [True, False, True, False]
+    assert_holds(repair.plan.apply(net, 2))
+
+
+def test_a_time_limit_is_a_number():
+    with pytest.raises(ppr.InputError, match="time_limit_s"):
+        ppr.repair_ac(feeder(), time_limit_s=-1)
+    assert ppr.repair_ac(feeder(), time_limit_s=float("inf")).status == "finished"

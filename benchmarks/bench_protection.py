@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 import pp_resilience as ppr
+from pp_resilience.operation.statistics import standard_error
 from pp_resilience.planning.protection.data import read_inputs
 from pp_resilience.planning.protection.estimates import estimate_costs
-from pp_resilience.planning.protection.risk import standard_error
 from pp_resilience.planning.protection.shedding import Evaluator, Shedding
 from pp_resilience.planning.protection.storms import FRESH, Stream
 from pp_resilience.solver import Deadline

@@ -2,12 +2,18 @@
 
 import numpy as np
 
+CONFIDENCE = 0.95
+STANDARD_ERRORS = 1.645  # of a normal variable that a one-sided bound at `CONFIDENCE` allows for
+
+
+def standard_error(terms: np.ndarray) -> float:
+    return float(terms.std(ddof=1) / np.sqrt(terms.size)) if terms.size > 1 else np.inf
+
 
 def mean_and_error(values: np.ndarray, weight: np.ndarray, usual: float = 0.0) -> tuple[float, float]:
     """Only departures from the `usual` value are weighted, so that the weights add no noise of their own to it."""
     terms = weight * values + (1 - weight) * usual
-    error = terms.std(ddof=1) / np.sqrt(len(terms)) if len(terms) > 1 else np.inf
-    return float(terms.mean()), float(error)
+    return float(terms.mean()), standard_error(terms)
 
 
 def tail_mean(values: np.ndarray, weight: np.ndarray, share: float) -> float:

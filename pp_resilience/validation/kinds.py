@@ -56,7 +56,7 @@ KINDS: dict[type[Plan], PlanKind] = {
     ),
     HardeningPlan: PlanKind(
         rules=PlanRules(hardening.check, hardening.costs),
-        coupling=coupling.couple_hardening,
+        coupling=coupling.couple_schedule,
         refresh=refresh.hardening_fields,
         planner=plan_hardening,
         storm_response=storms.within_reserve,

@@ -9,12 +9,13 @@ from pp_resilience.operation.contingency import redispatch
 from pp_resilience.operation.contingency.sets import OutageSets
 from pp_resilience.operation.network import add_network
 from pp_resilience.planning.hardening import plan_hardening
-from pp_resilience.planning.hardening.data import EndogenousUncertaintySet, read_commitment, read_hardening
+from pp_resilience.planning.hardening.data import EndogenousUncertaintySet, read_hardening
 from pp_resilience.planning.hardening.fast import subproblem
-from pp_resilience.planning.hardening.model import add_first_stage, add_second_stage
 from pp_resilience.planning.hardening.reference import solve_by_ccg
 from pp_resilience.planning.hardening.worst_history import ContingencyCosts, worst_history_by_mip
 from pp_resilience.planning.search import Search, SolveOptions
+from pp_resilience.planning.unit_commitment.data import read_commitment
+from pp_resilience.planning.unit_commitment.model import add_first_stage, add_second_stage
 from pp_resilience.solver import Model, solve
 from tests.hardening.cases import VARIANTS, study_with_all_lines_at_risk, varied_study
 from tests.hardening.reference import all_histories, cost_with, optimum

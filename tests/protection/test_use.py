@@ -11,7 +11,7 @@ import pytest
 
 import pp_resilience as ppr
 from pp_resilience.planning.protection import rounds
-from pp_resilience.planning.protection.scenarios import Histories, Intervals, keep_hours
+from pp_resilience.planning.sampled_states import Histories, Intervals, keep_hours
 from tests.protection.cases import LINE, evaluator_of, feeder, random_study
 from tests.protection.oracle import Oracle
 

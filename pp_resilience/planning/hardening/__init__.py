@@ -12,6 +12,7 @@ from ...grid.types import Label, LoadScale, PerElement, SolverName, TaskExecutor
 from ...hazard.exposure import FailureProbability
 from ..search import DEFAULT_GAP, Search, SolveOptions
 from .data import plain_arguments, read_hardening
+from .decision import HardeningDecision
 from .fast.decomposition import BendersSearch
 from .fast.fallback import fall_back
 from .fast.heuristics import drop_idle_lines, first_schedule
@@ -20,7 +21,6 @@ from .fast.ties import prefer_own_dispatch
 from .fast.tuning import SHARE_FOR_PRUNING
 from .reference import solve_by_ccg
 from .result import HardeningPlan, build_plan, worst_hours_table
-from .schedule import HardeningDecision
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

@@ -11,9 +11,10 @@ from ...operation.network import add_network
 from ...parallel import run_tasks
 from ...solver import Expression, solve, stack
 from ..search import Search
+from ..unit_commitment.schedule import UnitSchedule, read_schedule
 from .data import HardeningData, History
+from .decision import HardeningDecision, check_recourse, first_stage_cost
 from .model import HourlyContingency, add_contingency, build_master
-from .schedule import HardeningDecision, UnitSchedule, check_recourse, first_stage_cost, read_schedule
 from .worst_history import ContingencyCosts, list_contingencies, worst_history_by_mip
 
 _SHARE_OF_GAP = 0.8  # for the master: the rest covers what a new history adds to its solution

@@ -16,15 +16,24 @@ from ...hazard.exposure import FailureProbability, failure_table
 from ...hazard.outage import outage_of
 from ...inputs.labels import LabelFinder
 from ...operation.bottlenecks import plan_shedding_notes
-from ...operation.contingency.redispatch import BasePoint, Redispatch, Response
+from ...operation.contingency.redispatch import Redispatch, Response
 from ...operation.islands import any_unit_notes
-from ...operation.plan import Plan
-from ...operation.states import INTACT, WORST, State, States, without_noise
+from ...operation.states import INTACT, WORST, States, without_noise
 from ..cautions import cautions_in, outage_cautions
 from ..search import Search
+from ..unit_commitment.result import (
+    UnitSchedulePlan,
+    check_bounded,
+    costs_sentence,
+    damaged_states,
+    intact_states,
+    schedule_notes,
+    schedule_tables,
+    units_sentence,
+)
 from . import worst_history
 from .data import HardeningData, History, check_equal_hours
-from .schedule import HardeningDecision, UnitSchedule
+from .decision import HardeningDecision
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -38,7 +47,7 @@ _ROUNDING_SHARE = 5e-7  # of the objective, to which the costs must still add up
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HardeningPlan(Plan):
+class HardeningPlan(UnitSchedulePlan):
     """Lines to harden and a schedule for the units, priced with the worst failures that remain possible.
 
     Tables of hours by units have (element, index) as columns. The fields of every `Plan` are there too.
@@ -75,13 +84,10 @@ class HardeningPlan(Plan):
         Every hour of the schedule (scenario "intact") and of the worst history ("worst").
     """
 
+    damaged_scenario = WORST
+
     hardened: pd.Index
     lines: pd.DataFrame
-    commitment: pd.DataFrame
-    output_mw: pd.DataFrame
-    reserve_mw: pd.DataFrame
-    regulation_up_mw: pd.DataFrame
-    regulation_down_mw: pd.DataFrame
     worst_history: pd.DataFrame
     worst_hours: pd.DataFrame
     line_names: dict[Hashable, str] = field(default_factory=dict)
@@ -163,17 +169,12 @@ class HardeningPlan(Plan):
         """The lines, the units, the worst history and the costs, in a few sentences."""
         hardened, history = self.hardened.tolist(), self.worst_history
         shown = ", ".join(map(str, hardened[:_LINES_SHOWN])) + " and more" * (len(hardened) > _LINES_SHOWN)
-        running = self.commitment.sum(axis=1)
-        units = " to ".join(map(str, sorted({running.min(), running.max()})))
-        least_mw = self.reserve_mw.sum(axis=1).min()
-        reserve = "unlimited" if np.isinf(least_mw) else f"at least {least_mw:,.0f} MW of"
         rows = [
             *cautions_in(self.notes),
             f"Harden {len(hardened)} of the {len(self.lines)} lines that can fail"
             + (f": {shown}." if hardened else "."),
             self.verdict(),
-            f"{units} of {self.commitment.shape[1]} units run in the "
-            f"{len(running)} h, with {reserve} spinning reserve.",
+            units_sentence(self),
         ]
         if (self.worst_hours.shed_mw + self.worst_hours.curtailed_mw).sum() >= _NEGLIGIBLE_MWH:
             failures = ", ".join(f"line {line} in hour {hour}" for line, hour in history.fails_hour.items())
@@ -193,12 +194,7 @@ class HardeningPlan(Plan):
             rows.append(
                 f"The gap of {unproven:,.0f} is more than a line costs, so fewer lines may do with another schedule."
             )
-        parts = [f"{name.replace('_', ' ')} {cost:,.0f}" for name, cost in self.costs.items() if round(cost)]
-        return "\n".join([*rows, f"Costs: {', '.join(parts) or 'none'}."])
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The plan's tables by name, as they are exported."""
-        return super().tables() | {"schedule_mw": self.output_mw}
+        return "\n".join([*rows, costs_sentence(self)])
 
 
 def build_plan(
@@ -206,7 +202,7 @@ def build_plan(
 ) -> HardeningPlan:
     grid, uncertainty = data.grid, data.uncertainty
     schedule, hardened, history, unproven = search.require_incumbent()
-    _check_bounded(data, schedule)
+    check_bounded(data, schedule)
     redispatch, bases = Redispatch(grid, data.shed_price, data.curtailment_cost), schedule.base_points(data)
     negligible_cost = _ROUNDING_SHARE * abs(search.upper_bound) / data.hours
 
@@ -223,14 +219,12 @@ def build_plan(
         history = ()
         out, responses = respond(history)
     states = States.collect(
-        grid, _intact_states(data, schedule) + _worst_states(data, schedule, bases, responses, out)
+        grid, intact_states(data, schedule) + damaged_states(data, schedule, responses, out, WORST)
     )
-
-    def by_unit(values: np.ndarray) -> pd.DataFrame:
-        return pd.DataFrame(without_noise(values), pd.RangeIndex(data.hours, name="hour"), grid.units.index)
-
-    output, reserve = by_unit(schedule.output_mw), by_unit(_reserve_held_mw(data, schedule))
-    worst_hours = worst_hours_table(states, output, reserve, data.shed_price, data.curtailment_cost)
+    tables = schedule_tables(data, schedule)
+    worst_hours = worst_hours_table(
+        states, tables["output_mw"], tables["reserve_mw"], data.shed_price, data.curtailment_cost
+    )
     costs = {
         "hardening": uncertainty.hardening_cost @ hardened,
         **schedule.costs(data),
@@ -266,11 +260,7 @@ def build_plan(
         states=states,
         hardened=lines[hardened],
         lines=pd.DataFrame(line_columns, lines),
-        commitment=by_unit(schedule.on) > 0.5,
-        output_mw=output,
-        reserve_mw=reserve,
-        regulation_up_mw=by_unit(schedule.regulation_up_mw),
-        regulation_down_mw=by_unit(schedule.regulation_down_mw),
+        **tables,
         worst_history=_history_table(data, history),
         worst_hours=worst_hours,
         line_names=dict(grid.line_names),
@@ -304,28 +294,12 @@ def worst_hours_table(
     return table
 
 
-def _reserve_held_mw(data: HardeningData, schedule: UnitSchedule) -> np.ndarray:
-    """The free reserve of a unit without limits has no end, though the model needs a bound in its place."""
-    units = data.grid.units
-    endless = np.isinf(units.max_mw) & np.isinf(units.ramp_mw_per_min) & data.reserve_is_free
-    return np.where(endless & (schedule.on > 0), np.inf, schedule.reserve_mw)
-
-
 def _without_rounding(response: Response, negligible_cost: float) -> Response:
     spilled_mw = np.minimum(response.shed_mw, 0.0)
     lost_mw = (response.output_mw - response.delivered_mw).sum() + (response.shed_mw - spilled_mw).sum()
     if lost_mw < _ROUNDING_MW and response.cost < negligible_cost:
         return response._replace(cost=0.0, delivered_mw=response.output_mw, shed_mw=spilled_mw)
     return response
-
-
-def _check_bounded(data: HardeningData, schedule: UnitSchedule) -> None:
-    units, limits = data.grid.units, data.limits
-    at_stand_in = np.isinf(units.max_mw) & (schedule.output_mw >= limits.upper_mw) & (limits.upper_mw > 0)
-    at_stand_in |= np.isinf(units.min_mw) & (schedule.output_mw <= limits.lower_mw) & (limits.lower_mw < 0)
-    if at_stand_in.any():
-        name = units.name(int(at_stand_in.any(axis=0).argmax()))
-        raise InputError(f"{name} has no limits and can trade without end. Give it min_p_mw and max_p_mw.")
 
 
 def _history_table(data: HardeningData, history: History) -> pd.DataFrame:
@@ -336,67 +310,11 @@ def _history_table(data: HardeningData, history: History) -> pd.DataFrame:
     return table.sort_values("fails_hour", kind="stable")
 
 
-def _intact_states(data: HardeningData, schedule: UnitSchedule) -> list[State]:
-    units = data.grid.units
-    return [
-        State(
-            scenario=INTACT,
-            hour=hour,
-            output_mw=schedule.output_mw[hour],
-            demand_mw=data.demand_mw[hour],
-            shed_mw=schedule.shed_mw[hour],
-            link_mw=schedule.link_mw[hour],
-            lower_mw=np.where(on, units.min_mw, 0.0),
-            upper_mw=np.where(on, units.max_mw, 0.0),
-            committed=on,
-        )
-        for hour, on in enumerate(schedule.on == 1)
-    ]
-
-
-def _worst_states(
-    data: HardeningData,
-    schedule: UnitSchedule,
-    bases: list[BasePoint],
-    responses: list[Response],
-    out: np.ndarray,
-) -> list[State]:
-    """A unit's range is its reserve, widened downward by any curtailment."""
-    endless = np.isinf(_reserve_held_mw(data, schedule))
-    return [
-        State(
-            scenario=WORST,
-            hour=hour,
-            output_mw=response.delivered_mw,
-            demand_mw=data.demand_mw[hour] * data.storm_factor[hour],
-            shed_mw=schedule.shed_mw[hour] * data.storm_factor[hour] + response.shed_mw,
-            link_mw=response.link_mw,
-            out=out[hour],
-            lower_mw=np.where(
-                endless[hour], data.grid.units.floor_mw, np.minimum(base.lower_mw, response.delivered_mw)
-            ),
-            upper_mw=np.where(endless[hour], np.inf, base.upper_mw),
-            committed=schedule.on[hour] == 1,
-        )
-        for hour, (base, response) in enumerate(zip(bases, responses, strict=True))
-    ]
-
-
 def _notes(data: HardeningData, search: Search[HardeningDecision]) -> list[str]:
-    units, uncertainty, best, notes = data.grid.units, data.uncertainty, search.require_incumbent(), []
+    uncertainty, best, notes = data.uncertainty, search.require_incumbent(), []
     if not len(uncertainty):
         notes.append("No line's probability of failing in one hour reaches the threshold, so none can fail.")
-    if held := np.count_nonzero(
-        (units.ramp_mw_per_min == 0) & units.controllable & (data.limits.span_mw > 0)
-    ):
-        notes.append(
-            f"{held} units have a ramp_mw_per_min of 0, so they keep one output while on and hold no reserve. "
-            "An empty cell means no limit."
-        )
-    if (shed := best.schedule.shed_mw.clip(min=0).sum()) > _NEGLIGIBLE_MW:
-        notes.append(
-            f"No schedule serves all load even on the intact grid. This one sheds {shed:,.1f} MWh, at voll."
-        )
+    notes += schedule_notes(data, best.schedule)
     if not search.proven and worst_history.too_many(uncertainty, len(uncertainty), uncertainty.max_outages):
         notes.append(
             f"Some plans leave more than {worst_history.MAX_STATES:,} combinations of an hour and a set of lines "

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...operation.statistics import standard_error
 from ...solver import Deadline, OutOfTime
 from ..search import Search
 from .benefits import Benefits, line_benefits
 from .estimates import Estimate
 from .measurement import Measurement, estimate_roughly
-from .risk import standard_error
 from .rounds import Progress
 from .shedding import Evaluator
 from .storms import PROBE, Stream

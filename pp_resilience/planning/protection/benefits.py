@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...solver import Deadline, OutOfTime
-from .scenarios import Scenarios
+from ..sampled_states import Scenarios
 from .shedding import Evaluator
 from .storms import Stream
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...operation.statistics import standard_error
 from ...solver import Deadline
 from .data import ProtectionData
-from .risk import standard_error
 from .shedding import Evaluator, Losses
 from .storms import Stream
 

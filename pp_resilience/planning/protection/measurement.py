@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline
 from ..search import Search
 from .estimates import LEAST_HISTORIES, LEAST_LOSSES, Estimate, estimate_costs
-from .risk import STANDARD_ERRORS, standard_error
 from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress, Round
 from .shedding import Evaluator
 from .storms import ALTERNATIVES, FRESH, Stream

@@ -17,9 +17,9 @@ from ...operation.big_m import finite_limits_mw, make_switchable, transfer_bound
 from ...operation.contingency.choices import ChoiceStates
 from ...operation.network import Operation, add_operation
 from ...solver import Expression, Model, Variables
+from ..sampled_states import Scenarios
 from .data import ProtectionData
 from .risk import TAIL_SHARE
-from .scenarios import Scenarios
 
 if TYPE_CHECKING:
     from .shedding import Shedding

@@ -11,8 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 TAIL_SHARE = 0.05
-CONFIDENCE = 0.95
-STANDARD_ERRORS = 1.645  # of a normal variable that a one-sided bound at `CONFIDENCE` allows for
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,3 @@ def _worst_shares(loss: np.ndarray, weight: np.ndarray) -> np.ndarray:
     order, shares = np.argsort(-loss, kind="stable"), np.empty(loss.size)
     shares[order] = np.diff(np.minimum(np.cumsum(weight[order]) / weight.size / TAIL_SHARE, 1), prepend=0)
     return shares
-
-
-def standard_error(terms: np.ndarray) -> float:
-    return float(terms.std(ddof=1) / np.sqrt(terms.size)) if terms.size > 1 else np.inf

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
 from ..search import GRACE_S, Search
 from .estimates import LEAST_LOSSES, estimate_costs
@@ -20,7 +21,6 @@ from .fast import tuning
 from .fast.benders import Decomposition
 from .fast.greedy import greedy_passes
 from .reference import ExtensiveForm
-from .risk import STANDARD_ERRORS, standard_error
 from .sample import SampleProblem, Trial
 from .shedding import Evaluator
 from .storms import CHOICE, GREEDY, VALIDATION, Stream

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...operation.contingency.choices import ChoiceCosts
 from ...solver import Deadline
+from ..sampled_states import Scenarios
 from ..search import SolveOptions
-from .scenarios import Scenarios
 from .shedding import Evaluator, Losses
 
 

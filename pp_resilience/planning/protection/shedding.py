@@ -18,8 +18,8 @@ from ...operation.contingency.redispatch import BasePoint, Redispatch
 from ...operation.sampling import HISTORIES_PER_STREAM
 from ...parallel import TaskExecutor, run_tasks
 from ...solver import Deadline
+from ..sampled_states import Scenarios, scenarios_of
 from .data import ProtectionData
-from .scenarios import Scenarios, scenarios_of
 from .storms import PILOT, Stream
 
 # Work is counted in solves times nodes, so that how much is done does not depend on the machine.

@@ -13,7 +13,7 @@ from ...hazard import Exposure, Track
 from ...hazard.matching import are_timed, delay_hours, same_storms
 from ...operation.outages import OutageModel
 from ...operation.restoration import Restoration
-from .scenarios import Histories, Intervals, KeptHours, keep_hours, mean_importance
+from ..sampled_states import Histories, Intervals, KeptHours, keep_hours, mean_importance
 
 _HOURS_KEPT = (
     3  # of a history, on average: drawing one costs about a third of a solve, and its hours are alike

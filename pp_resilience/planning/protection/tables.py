@@ -15,13 +15,13 @@ from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.contingency.redispatch import Redispatch
 from ...operation.nearest import nearest_own
 from ...operation.states import INTACT, STORM, State, States
+from ...operation.statistics import CONFIDENCE, standard_error
 from ..candidates import add_lines
 from ..search import Search
 from .appraisal import Appraisal, Outcome
 from .data import ProtectionData, ProtectionInputs
 from .estimates import LEAST_LOSSES
 from .result import ProtectionPlan
-from .risk import CONFIDENCE, standard_error
 from .rounds import Progress
 from .storms import FRESH, Stream
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...operation.states import INTACT, State
-from ..rules import hardening, security, storm_maintenance
+from ..rules import security, storm_maintenance, unit_commitment
 from ..rules.audit import Audit
 
 
@@ -82,11 +82,11 @@ def independent_states(_audit: Audit, states: list[State]) -> StateCoupling:
     return StateCoupling(states)
 
 
-def couple_hardening(audit: Audit, states: list[State]) -> StateCoupling:
+def couple_schedule(audit: Audit, states: list[State]) -> StateCoupling:
     """Commitment and regulation are kept. After failures a unit may rise as far as it could hold reserve."""
     plan = audit.plan
     units = audit.units
-    ramp, start, stop = hardening.ramps_mw(audit)
+    ramp, start, stop = unit_commitment.ramps_mw(audit)
     on = plan.commitment.to_numpy()
     reserve = plan.reserve_mw.to_numpy()
     hours = len(plan.commitment)
@@ -97,13 +97,15 @@ def couple_hardening(audit: Audit, states: list[State]) -> StateCoupling:
     if required := audit.settings["spinning_reserve"]:  # no unit may outgrow the reserve that can be held
         output = plan.output_mw.to_numpy()
         most = (
-            np.minimum(top - output, hardening.reserve_limit_mw(audit)).clip(min=0).sum(axis=1, keepdims=True)
+            np.minimum(top - output, unit_commitment.reserve_limit_mw(audit))
+            .clip(min=0)
+            .sum(axis=1, keepdims=True)
         )
         upper = np.minimum(upper, np.maximum(most / required - np.nan_to_num(reserve, posinf=0.0), output))
     for hour in reversed(range(hours - 1)):  # so that a unit can still come down in time
         upper[hour] = np.minimum(upper[hour], np.where(after[hour], upper[hour + 1] + ramp, np.inf))
     steps = np.where(on & before, ramp, np.inf)
-    rise = hardening.reserve_limit_mw(audit)
+    rise = unit_commitment.reserve_limit_mw(audit)
     limits = {hour: [RampLimit(hour - 1, steps[hour], steps[hour])] for hour in range(1, hours)}
     limits |= {
         hours + hour: [RampLimit(hour, reserve[hour], rise, post_contingency=True)] for hour in range(hours)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...operation.plan import Plan
-from ...operation.states import INTACT, WORST, States
+from ...operation.states import INTACT, States
 from ...planning.expansion import period_table
 from ...planning.hardening import worst_hours_table
 from ...planning.maintenance import scenario_table
 from ...planning.security import shed_by_bus_table
-from ..rules import expansion, hardening, maintenance, security
+from ..rules import expansion, maintenance, security, unit_commitment
 from ..rules.audit import Audit
 from ..rules.plan_rules import PlanRules
 
@@ -38,20 +38,25 @@ def no_fields(_audit: Audit) -> dict[str, Any]:
     return {}
 
 
-def hardening_fields(audit: Audit) -> dict[str, Any]:
-    states = audit.states
-    output, storm = states.output_mw.loc[INTACT], states.output_mw.loc[WORST]
+def commitment_fields(audit: Audit) -> dict[str, Any]:
+    states, damaged = audit.states, audit.plan.damaged_scenario
+    output, storm = states.output_mw.loc[INTACT], states.output_mw.loc[damaged]
     reserve = _reserve_mw(audit, output, storm)
     lower, upper = states.lower_mw.copy(), states.upper_mw.copy()
-    lower.loc[WORST] = np.minimum(np.maximum(output - reserve, audit.units.floor_mw), storm).to_numpy()
-    upper.loc[WORST] = np.maximum(output + reserve, storm).to_numpy()
-    prices = audit.shed_price(), audit.settings["curtailment_cost"]
+    lower.loc[damaged] = np.minimum(np.maximum(output - reserve, audit.units.floor_mw), storm).to_numpy()
+    upper.loc[damaged] = np.maximum(output + reserve, storm).to_numpy()
     return {
         "states": replace(states, lower_mw=lower, upper_mw=upper),
         "output_mw": output,
         "reserve_mw": reserve,
-        "worst_hours": worst_hours_table(states, output, reserve, *prices).round(4),
     }
+
+
+def hardening_fields(audit: Audit) -> dict[str, Any]:
+    fields = commitment_fields(audit)
+    prices = audit.shed_price(), audit.settings["curtailment_cost"]
+    worst_hours = worst_hours_table(audit.states, fields["output_mw"], fields["reserve_mw"], *prices)
+    return fields | {"worst_hours": worst_hours.round(4)}
 
 
 def _reserve_mw(audit: Audit, output: pd.DataFrame, storm: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +64,7 @@ def _reserve_mw(audit: Audit, output: pd.DataFrame, storm: pd.DataFrame) -> pd.D
     plan = audit.plan
     units = audit.units
     headroom = (np.maximum(units.max_mw, 0) - output - plan.regulation_up_mw).where(plan.commitment, 0.0)
-    most = np.clip(headroom.to_numpy(), 0, hardening.reserve_limit_mw(audit))
+    most = np.clip(headroom.to_numpy(), 0, unit_commitment.reserve_limit_mw(audit))
     reserve = np.minimum(np.max([plan.reserve_mw, (storm - output).abs(), -output], axis=0), most)
     held = np.where(np.isinf(reserve), 0.0, reserve)
     largest = (output.to_numpy() + held).max(axis=1)

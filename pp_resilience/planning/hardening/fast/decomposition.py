@@ -6,7 +6,8 @@ import numpy as np
 
 from ....operation.plan import relative_gap
 from ...search import Search
-from ..schedule import HardeningDecision, most_reserve_mw
+from ...unit_commitment.schedule import most_reserve_mw
+from ..decision import HardeningDecision
 from . import tuning
 from .greedy import harden_greedily
 from .heuristics import cost_of_failing_alone, keep_free_units_on, round_by_mip

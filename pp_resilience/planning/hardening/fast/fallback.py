@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...search import Search
-from ..schedule import HardeningDecision, UnitSchedule
+from ...unit_commitment.schedule import UnitSchedule
+from ..decision import HardeningDecision
 from .subproblem import WorstHistorySubproblem
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from ....errors import InfeasibleError
 from ....solver import Deadline, OutOfTime, Solution
 from ...search import GRACE_S, Search
-from ..schedule import HardeningDecision, first_stage_cost
+from ..decision import HardeningDecision, first_stage_cost
 from . import tuning
 from .greedy import costly_histories
 from .master import CommitmentMaster, MasterPoint

@@ -9,9 +9,9 @@ from ....errors import SolverError
 from ....operation.contingency.factors import Factors
 from ....operation.ptdf_network import add_ptdf_network
 from ....solver import Constraints, Deadline, Expression, Model, Solution, Variables, WarmLP, solve
+from ...unit_commitment.schedule import UnitSchedule, read_schedule
 from ..data import HardeningData, History
 from ..model import HourlyContingency, build_master, in_service
-from ..schedule import UnitSchedule, read_schedule
 from . import tuning
 
 

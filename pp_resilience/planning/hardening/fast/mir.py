@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....solver import Solution, weighted_rows
-from ..data import UnitLimits
+from ...unit_commitment.data import UnitLimits
 from . import tuning
 from .master import CommitmentMaster
 

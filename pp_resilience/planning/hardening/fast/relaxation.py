@@ -5,7 +5,7 @@ import numpy as np
 from ....operation.contingency.sets import count_sets
 from ....solver import Solution
 from ...search import Search
-from ..schedule import HardeningDecision, first_stage_cost
+from ..decision import HardeningDecision, first_stage_cost
 from . import tuning
 from .cuts import RecourseCuts
 from .greedy import costly_histories

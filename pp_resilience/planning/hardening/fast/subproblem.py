@@ -8,8 +8,9 @@ from ....operation.contingency.redispatch import BasePoint, Redispatch
 from ....operation.contingency.screen import cost_bounds
 from ....parallel import run_tasks
 from ...search import Search
+from ...unit_commitment.schedule import UnitSchedule
 from ..data import HardeningData, History
-from ..schedule import HardeningDecision, UnitSchedule, check_recourse, first_stage_cost
+from ..decision import HardeningDecision, check_recourse, first_stage_cost
 from ..worst_history import ContingencyCosts, list_contingencies, worst_history_by_mip
 from . import tuning
 

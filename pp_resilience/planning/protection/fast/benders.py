@@ -5,10 +5,10 @@ from scipy import sparse
 
 from ....operation.contingency.choices import ChoiceCosts, ChoiceStates, Wanted
 from ....solver import Deadline
+from ...sampled_states import Scenarios
 from ...search import SolveOptions
 from ..reference import GAP_SHARE
 from ..sample import SampleProblem
-from ..scenarios import Scenarios
 from ..shedding import Evaluator
 from . import tuning
 from .blackouts import Blackouts

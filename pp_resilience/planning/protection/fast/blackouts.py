@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ....operation.contingency.choices import fragments
-from ..scenarios import Scenarios
+from ...sampled_states import Scenarios
 from ..shedding import Shedding
 from .pool import Cuts
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from ....operation.contingency.choices import ChoiceCosts, Wanted
 from ....solver import Deadline
+from ...sampled_states import Scenarios
 from ..data import ProtectionData
-from ..scenarios import Scenarios
 from ..shedding import Evaluator
 from . import tuning
 from .blackouts import Blackouts

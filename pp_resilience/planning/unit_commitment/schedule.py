@@ -1,14 +1,12 @@
 """A solution of the first stage: its values, its cost, and the base point that each hour leaves to the second."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import SolverError
-from ...operation.contingency.redispatch import BasePoint, Contingency, Redispatch
+from ...operation.contingency.redispatch import BasePoint
 from ...solver import Solution
-from .data import CommitmentData, HardeningData, History
+from .data import CommitmentData
 from .model import CommitmentStage
 
 _INTEGRALITY = 1e-7  # the solvers' own tolerance
@@ -57,15 +55,6 @@ class UnitSchedule:
         return {name: float(part.sum()) for name, part in parts.items()}
 
 
-class HardeningDecision(NamedTuple):
-    """What the search keeps as its incumbent."""
-
-    schedule: UnitSchedule
-    hardened: np.ndarray
-    history: History  # the worst found
-    unproven: float  # by how much another history might be worse
-
-
 def read_schedule(data: CommitmentData, stage: CommitmentStage, solution: Solution) -> UnitSchedule:
     """The solution's schedule, cleared of the solver's noise, and with all the reserve that is free."""
     limits, demand = data.limits, data.demand_mw
@@ -88,19 +77,3 @@ def read_schedule(data: CommitmentData, stage: CommitmentStage, solution: Soluti
 def most_reserve_mw(data: CommitmentData, on: np.ndarray, occupied_mw: np.ndarray) -> np.ndarray:
     """All the spinning reserve that units can hold above their output and upward regulation."""
     return np.clip(data.limits.ceiling_mw * on - occupied_mw, 0, data.limits.reserve_limit_mw * on)
-
-
-def first_stage_cost(data: HardeningData, schedule: UnitSchedule, hardened: np.ndarray) -> float:
-    """Eq. 2."""
-    return sum(schedule.costs(data).values()) + float(data.uncertainty.hardening_cost @ hardened)
-
-
-def check_recourse(
-    redispatch: Redispatch, base: BasePoint, sets: np.ndarray, costs: np.ndarray
-) -> np.ndarray:
-    """The `costs` of these sets, if each has a dispatch. A phase shift in a loop can leave none."""
-    if np.isinf(costs).any():
-        branches = sets[costs.argmax()]
-        redispatch.solve(base, Contingency(branches[branches >= 0].tolist()))  # raises, and names the lines
-        raise SolverError("The solvers disagree on whether the second stage has a dispatch.")
-    return costs

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...operation.contingency.choices import ChoiceStates
+from ..operation.contingency.choices import ChoiceStates
 
 
 class Intervals(NamedTuple):

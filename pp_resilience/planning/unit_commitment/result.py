@@ -1,0 +1,143 @@
+"""What the plans with a schedule have in common, and how a schedule becomes their tables and states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...operation.contingency.redispatch import Response
+from ...operation.plan import Plan
+from ...operation.states import INTACT, State, without_noise
+from .data import CommitmentData
+from .schedule import UnitSchedule
+
+_NEGLIGIBLE_MW = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class UnitSchedulePlan(Plan):
+    """Its states are every hour of the schedule, and then every hour of one history of failures."""
+
+    damaged_scenario: ClassVar[str]
+
+    commitment: pd.DataFrame
+    output_mw: pd.DataFrame
+    reserve_mw: pd.DataFrame
+    regulation_up_mw: pd.DataFrame
+    regulation_down_mw: pd.DataFrame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The plan's tables by name, as they are exported."""
+        return super().tables() | {"schedule_mw": self.output_mw}
+
+
+def schedule_tables(data: CommitmentData, schedule: UnitSchedule) -> dict[str, Any]:
+    """The fields of a `UnitSchedulePlan`."""
+
+    def by_unit(values: np.ndarray) -> pd.DataFrame:
+        hours = pd.RangeIndex(data.hours, name="hour")
+        return pd.DataFrame(without_noise(values), hours, data.grid.units.index)
+
+    return {
+        "commitment": by_unit(schedule.on) > 0.5,
+        "output_mw": by_unit(schedule.output_mw),
+        "reserve_mw": by_unit(reserve_held_mw(data, schedule)),
+        "regulation_up_mw": by_unit(schedule.regulation_up_mw),
+        "regulation_down_mw": by_unit(schedule.regulation_down_mw),
+    }
+
+
+def units_sentence(plan: UnitSchedulePlan) -> str:
+    running = plan.commitment.sum(axis=1)
+    units = " to ".join(map(str, sorted({running.min(), running.max()})))
+    least_mw = plan.reserve_mw.sum(axis=1).min()
+    reserve = "unlimited" if np.isinf(least_mw) else f"at least {least_mw:,.0f} MW of"
+    return f"{units} of {plan.commitment.shape[1]} units run in the {len(running)} h, with {reserve} spinning reserve."
+
+
+def costs_sentence(plan: Plan) -> str:
+    parts = [f"{name.replace('_', ' ')} {cost:,.0f}" for name, cost in plan.costs.items() if round(cost)]
+    return f"Costs: {', '.join(parts) or 'none'}."
+
+
+def schedule_notes(data: CommitmentData, schedule: UnitSchedule) -> list[str]:
+    units, notes = data.grid.units, []
+    if held := np.count_nonzero(
+        (units.ramp_mw_per_min == 0) & units.controllable & (data.limits.span_mw > 0)
+    ):
+        notes.append(
+            f"{held} units have a ramp_mw_per_min of 0, so they keep one output while on and hold no reserve. "
+            "An empty cell means no limit."
+        )
+    if (shed := schedule.shed_mw.clip(min=0).sum()) > _NEGLIGIBLE_MW:
+        notes.append(
+            f"No schedule serves all load even on the intact grid. This one sheds {shed:,.1f} MWh, at voll."
+        )
+    return notes
+
+
+def reserve_held_mw(data: CommitmentData, schedule: UnitSchedule) -> np.ndarray:
+    """The free reserve of a unit without limits has no end, though the model needs a bound in its place."""
+    units = data.grid.units
+    endless = np.isinf(units.max_mw) & np.isinf(units.ramp_mw_per_min) & data.reserve_is_free
+    return np.where(endless & (schedule.on > 0), np.inf, schedule.reserve_mw)
+
+
+def check_bounded(data: CommitmentData, schedule: UnitSchedule) -> None:
+    units, limits = data.grid.units, data.limits
+    at_stand_in = np.isinf(units.max_mw) & (schedule.output_mw >= limits.upper_mw) & (limits.upper_mw > 0)
+    at_stand_in |= np.isinf(units.min_mw) & (schedule.output_mw <= limits.lower_mw) & (limits.lower_mw < 0)
+    if at_stand_in.any():
+        name = units.name(int(at_stand_in.any(axis=0).argmax()))
+        raise InputError(f"{name} has no limits and can trade without end. Give it min_p_mw and max_p_mw.")
+
+
+def intact_states(data: CommitmentData, schedule: UnitSchedule) -> list[State]:
+    units = data.grid.units
+    return [
+        State(
+            scenario=INTACT,
+            hour=hour,
+            output_mw=schedule.output_mw[hour],
+            demand_mw=data.demand_mw[hour],
+            shed_mw=schedule.shed_mw[hour],
+            link_mw=schedule.link_mw[hour],
+            lower_mw=np.where(on, units.min_mw, 0.0),
+            upper_mw=np.where(on, units.max_mw, 0.0),
+            committed=on,
+        )
+        for hour, on in enumerate(schedule.on == 1)
+    ]
+
+
+def damaged_states(
+    data: CommitmentData,
+    schedule: UnitSchedule,
+    responses: Sequence[Response],
+    out: np.ndarray,
+    scenario: str,
+) -> list[State]:
+    """`out` is hours by branches. A unit's range is its reserve, widened downward by any curtailment."""
+    endless = np.isinf(reserve_held_mw(data, schedule))
+    return [
+        State(
+            scenario=scenario,
+            hour=hour,
+            output_mw=response.delivered_mw,
+            demand_mw=data.demand_mw[hour] * data.storm_factor[hour],
+            shed_mw=schedule.shed_mw[hour] * data.storm_factor[hour] + response.shed_mw,
+            link_mw=response.link_mw,
+            out=out[hour],
+            lower_mw=np.where(
+                endless[hour], data.grid.units.floor_mw, np.minimum(base.lower_mw, response.delivered_mw)
+            ),
+            upper_mw=np.where(endless[hour], np.inf, base.upper_mw),
+            committed=schedule.on[hour] == 1,
+        )
+        for hour, (base, response) in enumerate(zip(schedule.base_points(data), responses, strict=True))
+    ]

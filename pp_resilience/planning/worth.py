@@ -65,6 +65,8 @@ class Worth(Result):
         How the figures were measured.
     served_share : DataFrame or None
         By hour, "without" and "with". A secure dispatch has none.
+    saving_standard_error : float or None
+        From samples: of the difference in `cost`, with all lost load at its highest price.
     provenance : Provenance
         The net's fingerprint, the seed of any samples, and the versions.
     notes : tuple of str
@@ -76,6 +78,7 @@ class Worth(Result):
     baseline: str
     basis: str
     served_share: pd.DataFrame | None = None
+    saving_standard_error: float | None = None
 
     def summary(self) -> str:
         """Energy not served and cost on both sides, and how they were measured."""
@@ -336,6 +339,7 @@ def _assessed(
     return {
         "table": _table(rows),
         "served_share": pd.DataFrame(served).fillna(1.0),  # one side is restored first
+        "saving_standard_error": float(error),
         "notes": (*cautions, *simulation.model.notes, *scope_notes(storms[0])),
         "basis": f"Means of {risk.samples:,} fresh storm samples, {repaired}.",
     }
@@ -366,18 +370,17 @@ def _secure_dispatch(plan: SecureDispatch, net: pandapowerNet, options: _WorthOp
     rows = []
     sampled = storm is not None
     weights = scenarios["count"] if sampled or scenarios.probability.isna().any() else scenarios.probability
+    sheds = []
     for dispatch in (plan.today_mw, plan.dispatch_mw):
         shed = region.check(dispatch).by_scenario.shed_mwh.loc[scenarios.index]
+        sheds.append(shed)
         mean = np.average(shed, weights=weights)
         energy = grid.energy_cost(
             *(dispatch.reindex(part.index).to_numpy() for part in (grid.units, grid.links))
         )
         rows.append({"energy_not_served_mwh": mean, "cost": energy + DEFAULT_VOLL * mean})
         if sampled:
-            variance = np.average((shed - mean) ** 2, weights=weights)
-            rows[-1]["standard_error_mwh"] = (
-                np.sqrt(variance / (weights.sum() - 1)) if weights.sum() > 1 else np.inf
-            )
+            rows[-1]["standard_error_mwh"] = _standard_error(shed, weights)
     source = f"{weights.sum():,} fresh storm samples" if sampled else "the plan's own scenarios"
     basis = f"Means of {source}. Cost is the energy of hour 0 plus lost load at {DEFAULT_VOLL:,.0f} per MWh."
     return {
@@ -385,7 +388,16 @@ def _secure_dispatch(plan: SecureDispatch, net: pandapowerNet, options: _WorthOp
         "baseline": "today's dispatch",
         "basis": basis,
         "notes": scope_notes(storm),
+        "saving_standard_error": (
+            DEFAULT_VOLL * _standard_error(sheds[0] - sheds[1], weights) if sampled else None
+        ),
     }
+
+
+def _standard_error(values: pd.Series, counts: pd.Series) -> float:
+    """Of the mean, where each value was drawn so many times."""
+    samples = np.repeat(values.to_numpy(), counts.to_numpy())
+    return mean_and_error(samples, np.ones(len(samples)))[1]
 
 
 def _replanned(

@@ -20,7 +20,7 @@ from pp_resilience.result import Result
 # Classes that results hold or functions return, and that are no results themselves.
 OTHER_CLASSES = {"Ensemble", "Fragility", "Provenance", "SecurityRegion", "States", "Track"}
 # Bases that only share code. Their members are listed under each class that inherits them.
-INTERNAL_BASES = {"RideThrough", "SchedulePlan"}
+INTERNAL_BASES = {"RideThrough", "SchedulePlan", "UnitSchedulePlan"}
 # These take the internal `Grid`, which no user has.
 INTERNAL_METHODS = {"States.collect", "States.unpack"}
 EXAMPLES = {

@@ -18,7 +18,7 @@ from tests.validation import cases
 from tests.validation.cases import mesh, plan_of
 
 CHECKS = (ppr.check_rules, ppr.validate_ac, ppr.repair_ac)
-BASES_ONLY = {"SchedulePlan"}  # no planner returns one
+BASES_ONLY = {"SchedulePlan", "UnitSchedulePlan"}  # no planner returns one
 
 
 def recast(plan, kind, **changes):

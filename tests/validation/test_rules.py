@@ -279,6 +279,7 @@ KINDS_OF_FILE = {
     "protection": ("protection", "two spare lines"),
     "schedules": ("maintenance", "storm"),
     "storm_maintenance": ("storm",),
+    "unit_commitment": ("hardening",),
 }
 
 
@@ -291,7 +292,7 @@ def test_every_rule_that_can_be_reported_has_a_tampering():
         for kind, _, rule in TAMPERINGS
         if kind in KINDS_OF_FILE.get(path.stem, (path.stem,))
     }
-    assert ("hardening", "minimum up time") in reported
+    assert ("unit_commitment", "minimum up time") in reported
     assert reported - tampered == set()
 
 

@@ -50,7 +50,7 @@ _ROUNDING_SHARE = 5e-7  # of the objective, to which the costs must still add up
 class HardeningPlan(UnitSchedulePlan):
     """Lines to harden and a schedule for the units, priced with the worst failures that remain possible.
 
-    Tables of hours by units have (element, index) as columns. The fields of every `Plan` are there too.
+    It also has the schedule, in `commitment`, `output_mw` and `reserve_mw`, and the fields of every `Plan`.
 
     Attributes
     ----------
@@ -59,15 +59,6 @@ class HardeningPlan(UnitSchedulePlan):
     lines : pandas.DataFrame
         The lines that can fail: `hardened`, `hardening_cost` (NaN if it cannot be hardened), and the
         `peak_probability` of failing in one hour before hardening.
-    commitment : pandas.DataFrame
-        Hours by units: whether it is on.
-    output_mw : pandas.DataFrame
-        Hours by units: the schedule.
-    reserve_mw : pandas.DataFrame
-        Hours by units: spinning reserve, by which the unit may move either way once lines fail. Infinite for a
-        unit without a maximum, a ramp or a reserve cost.
-    regulation_up_mw, regulation_down_mw : pandas.DataFrame
-        Hours by units: regulation reserve.
     worst_history : pandas.DataFrame
         A row for each line that fails in it: `fails_hour`, and `repaired_hour`, the first hour back in service
         (the number of hours if it stays out). Empty if no failure adds to the cost.

@@ -21,7 +21,22 @@ _NEGLIGIBLE_MW = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class UnitSchedulePlan(Plan):
-    """Its states are every hour of the schedule, and then every hour of one history of failures."""
+    """A `Plan` with a schedule for the units. Tables of hours by units have (element, index) as columns.
+
+    Attributes
+    ----------
+    commitment : pandas.DataFrame
+        Hours by units: whether it is on.
+    output_mw : pandas.DataFrame
+        Hours by units: the schedule.
+    reserve_mw : pandas.DataFrame
+        Hours by units: spinning reserve, by which the unit may move either way once lines fail. Infinite for a
+        unit without a maximum, a ramp or a reserve cost.
+    regulation_up_mw, regulation_down_mw : pandas.DataFrame
+        Hours by units: regulation reserve.
+    damaged_scenario : str
+        The name in `states` of one history of failures, whose hours follow those of the intact grid.
+    """
 
     damaged_scenario: ClassVar[str]
 

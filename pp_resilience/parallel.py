@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import pickle
+import signal
 import tempfile
 import time
 import uuid
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import loky
+from numba.core.event import install_timer
 
 from .errors import InputError
 
@@ -22,7 +24,7 @@ Context = TypeVar("Context")
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-_WORTH_PROCESSES_S = 10.0  # about twice what it takes to start them and import the package
+_START_S = 6.0  # for a new process to import the package and load its kernels
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _KEPT_CONTEXTS = 2
 _contexts: dict[str, Any] = {}
@@ -63,20 +65,38 @@ def run_tasks(
         return
     if executor is None:
         workers = _local_workers()
-        started, done = time.perf_counter(), 0
-        while waiting:
-            yield function(context, waiting.popleft())
+        done, working_s = 0, 0.0
+        while waiting and executor is None:
+            answer, seconds = _timed(function, context, waiting.popleft())
+            yield answer
             done += 1
-            if done == 1:  # the first task pays for imports and compiling
-                started = time.perf_counter()
-                continue
-            left_s = (time.perf_counter() - started) / (done - 1) * len(waiting)
-            if workers > 1 and len(waiting) > 1 and left_s > _WORTH_PROCESSES_S:
-                environment = {**_SINGLE_THREADED, "PP_RESILIENCE_WORKERS": "1"}
-                executor = loky.get_reusable_executor(workers, timeout=60, env=environment)
-                break
+            if done > 1:  # the first task pays for imports and caches
+                working_s += seconds
+                left_s = working_s / (done - 1) * len(waiting)
+                if left_s * (1 - 1 / max(min(workers, len(waiting)), 1)) > _START_S:
+                    executor = _local_pool(workers)
     if waiting:
         yield from _run_on(executor, function, pickle.dumps(context), waiting)
+
+
+def _timed(function: Callable, context: Any, task: Any) -> tuple[Any, float]:
+    """The answer and its seconds, without those of compiling, which no later task needs."""
+    compiling_s: list[float] = []
+    started = time.perf_counter()
+    with install_timer("numba:compiler_lock", compiling_s.append):
+        answer = function(context, task)
+    return answer, time.perf_counter() - started - sum(compiling_s)
+
+
+def _local_pool(workers: int) -> TaskExecutor:
+    """A terminal sends Ctrl-C to the workers too, but it is for this process to decide what ends."""
+    return loky.get_reusable_executor(
+        workers,
+        timeout=60,
+        env={**_SINGLE_THREADED, "PP_RESILIENCE_WORKERS": "1"},
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
 
 
 def _local_workers() -> int:

@@ -21,11 +21,11 @@ def loads_here(context, task):
     return task, os.getpid(), Counted.loads
 
 
-def simulate_or_die(study, block):
+def simulate_or_die(studies, block):
     from pp_resilience.operation.monte_carlo import simulate
 
     mark = Path(os.environ["KILLED_WORKER_FILE"])
-    if block == study.blocks(10**5)[4] and not mark.exists():
+    if block == studies[0].blocks(10**5)[4] and not mark.exists():
         mark.write_text(str(os.getpid()))
         os.kill(os.getpid(), signal.SIGKILL)
-    return simulate(study, block)
+    return [simulate(study, block) for study in studies]

@@ -10,8 +10,9 @@ PACKAGE = Path(__file__).parents[1] / "pp_resilience"
 LAYERS = [
     "errors",
     "result",
-    "parallel",
+    "deadline",
     "jit",
+    "parallel",
     "inputs",
     "solver",
     "grid",

@@ -1,12 +1,15 @@
+import itertools
 import multiprocessing
 import os
 import signal
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from numba.core import event
 
 import pp_resilience as ppr
 from pp_resilience import parallel
@@ -95,14 +98,48 @@ def test_every_study_gives_the_same_on_a_dask_cluster():
 
 def test_long_work_moves_to_local_processes(monkeypatch):
     monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
-    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 0.0)
+    monkeypatch.setattr(parallel, "_START_S", 0.0)
     answers = list(parallel.run_tasks(loads_here, Counted(), range(6)))
     assert [process == os.getpid() for _, process, _ in answers] == [True] * 2 + [False] * 4
 
 
+@pytest.mark.parametrize(
+    ("task_s", "tasks", "workers", "moves"),
+    [(1, 12, 2, False), (1, 20, 2, True), (1, 12, 8, True), (100, 3, 8, False), (100, 20, 1, False)],
+)
+def test_work_moves_only_where_that_saves_more_than_the_start_costs(
+    monkeypatch, task_s, tasks, workers, moves
+):
+    clock = itertools.count(step=task_s)
+    monkeypatch.setenv("PP_RESILIENCE_WORKERS", str(workers))
+    monkeypatch.setattr(parallel, "time", SimpleNamespace(perf_counter=lambda: next(clock)))
+    pools = []
+    monkeypatch.setattr(
+        parallel, "_local_pool", lambda workers: pools.append(workers) or ThreadPoolExecutor(1)
+    )
+    assert list(parallel.run_tasks(pow, 1, range(tasks))) == [1] * tasks
+    assert bool(pools) == moves
+
+
+def test_compiling_is_not_taken_for_the_pace_of_the_work(monkeypatch):
+    now = [0.0]
+
+    def compile_once(_, task):
+        if task == 1:
+            with event.trigger_event("numba:compiler_lock"):
+                now[0] += 100
+
+    clock = SimpleNamespace(perf_counter=lambda: now[0])
+    monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
+    monkeypatch.setattr(parallel, "time", clock)
+    monkeypatch.setattr(event, "timer", clock.perf_counter)
+    monkeypatch.setattr(parallel, "_local_pool", lambda workers: pytest.fail("processes were started"))
+    assert len(list(parallel.run_tasks(compile_once, None, range(50)))) == 50
+
+
 def test_a_daemonic_worker_starts_no_processes(monkeypatch):
     monkeypatch.setenv("PP_RESILIENCE_WORKERS", "2")
-    monkeypatch.setattr(parallel, "_WORTH_PROCESSES_S", 0.0)
+    monkeypatch.setattr(parallel, "_START_S", 0.0)
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
     answers = list(parallel.run_tasks(loads_here, Counted(), range(6)))
     assert {process for _, process, _ in answers} == {os.getpid()}
@@ -127,7 +164,7 @@ def test_an_error_in_a_task_is_raised():
 def test_a_dask_cluster_survives_a_killed_worker(alone, monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("KILLED_WORKER_FILE", str(tmp_path / "killed"))
-    monkeypatch.setattr(assessment, "simulate", simulate_or_die)
+    monkeypatch.setattr(assessment, "_simulate_each", simulate_or_die)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         workers = set(client.run(os.getpid).values())

@@ -4,9 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from pp_resilience import deadline
 from pp_resilience.errors import InputError, SolverError
 from pp_resilience.planning.search import Search, SolveOptions
-from pp_resilience.solver import Deadline, OutOfTime, deadline
+from pp_resilience.solver import Deadline, OutOfTime
 
 GIVEN = {"gap": 1e-3, "time_limit_s": 100, "solver": "highs", "method": "a", "progress": False}
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..deadline import Deadline
 from ..errors import InputError
 from ..inputs.hourly import check_hour_index
 from ..inputs.limits import MAX_HOURS, check_limit
@@ -28,6 +29,12 @@ def whole_number(value: Any, what: str, *, at_least: int = 0) -> int:
     if not float(number(value, what, at_least=at_least)).is_integer():
         raise InputError(f"{what} is {value}. Give a whole number.")
     return int(value) if isinstance(value, Integral) else int(float(value))
+
+
+def time_limit(seconds: Any) -> Deadline:
+    """The deadline that the argument `time_limit_s` sets. None and infinity set none."""
+    is_unlimited = seconds is None or (isinstance(seconds, float) and seconds == np.inf)
+    return Deadline(None if is_unlimited else number(seconds, "time_limit_s"))
 
 
 def flag(value: Any, what: str) -> bool:

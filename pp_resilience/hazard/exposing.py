@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..deadline import Cutoff
 from ..errors import ResilienceWarning
+from ..grid.arguments import flag, time_limit
 from ..grid.fingerprint import fingerprint
 from ..grid.types import Labels, TaskExecutor
 from ..inputs import MAX_HOURS, check_limit
 from ..inputs.labels import element_names
-from ..parallel import run_tasks
 from ..result import Provenance
 from .coverage import map_notes, untyped_notes
 from .ensembles import Ensemble, ensemble
 from .exposure import Exposure
-from .failures import exposure_of
+from .failures import DamageTables
 from .land import LAND_FACTOR, Land, Polygons, land_of
 from .library import DEFAULT_CURVE, FIRST_RELEASE_CURVE
-from .members import WindStudy, member_failures
+from .members import MemberLoop, WindStudy, member_failures
 from .sites import Corridors
 from .structures import (
     NO_OVERHEAD_LINE,
@@ -31,7 +33,7 @@ from .structures import (
     hardened_lines,
     is_overhead,
 )
-from .study_hours import StudyHours, choose_hours
+from .study_hours import StudyHours, choose_hours, sample_of
 from .track import Track, UtcTime, utc_time
 from .units import GALE_M_PER_S, Terrain, check_range
 from .wind import BATTS_EXPONENT, WindModel, WindProfile
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
 
 _SURVEY_RESOLUTION_KM = 5.0
 _ENSEMBLE_RESOLUTION_KM = 2.0
+_SURVEY_SHARE = 0.4  # of a time limit
 _MOST_CELLS = 250_000_000
 
 
@@ -64,7 +67,9 @@ def expose(
     batts_exponent: float = BATTS_EXPONENT,
     step_minutes: float | None = None,
     resolution_km: float | None = None,
+    time_limit_s: float | None = None,
     executor: TaskExecutor | None = None,
+    progress: bool = False,
 ) -> Exposure:
     """Compute the probability that each line fails in each hour of a storm, or of an ensemble of storms.
 
@@ -111,13 +116,19 @@ def expose(
         The time step. By default it follows the storm's speed and size.
     resolution_km
         How far apart the wind is computed along a line. By default at every tower, and 2 km for an ensemble.
+    time_limit_s
+        At this limit, as at Ctrl-C, the members done so far stand for all, and a note says so. They are taken in a
+        random order. One storm is always finished.
     executor
         A `concurrent.futures.Executor` or a Dask client, over which the members are spread.
+    progress
+        Show a progress bar.
 
     Returns
     -------
     Exposure
     """
+    deadline, progress = time_limit(time_limit_s), flag(progress, "progress")
     is_single = isinstance(track, Track)
     storms = (
         track if isinstance(track, Ensemble) else ensemble([track] if isinstance(track, Track) else track)
@@ -150,19 +161,26 @@ def expose(
     spacing_km = resolution_km or (None if is_single else _ENSEMBLE_RESOLUTION_KM)
     full = study(hardened_lines(net, hardened), spacing_km, twins=True)
     survey = study(net.line.index[:0], _SURVEY_RESOLUTION_KM, twins=False)
-    chosen = choose_hours(survey, storms, start, hours, executor)
+    surveying = Cutoff(deadline.share(_SURVEY_SHARE))
+    chosen = choose_hours(survey, storms, start, hours, MemberLoop("survey", surveying, executor, progress))
     check_limit("storms x hours x lines", len(chosen.storms) * chosen.hours * len(net.line), _MOST_CELLS)
     tasks = [(*member, chosen.hours) for member in zip(chosen.storms.tracks, chosen.starts, strict=True)]
-    exposure = exposure_of(
-        run_tasks(member_failures, full, tasks, executor=executor),
-        chosen.storms.weights,
-        chosen.hours,
-        net.line.index,
-        full.sites.structures.towers,
-        keep_members=not is_single,
+    towers = full.sites.structures.towers
+    tables = DamageTables(
+        chosen.storms.weights, chosen.hours, net.line.index, towers, keep_members=not is_single
+    )
+    loop = MemberLoop("expose", surveying.next_stage(deadline), executor, progress)
+    done = loop.run(member_failures, full, tasks, chosen.storms.weights, tables.add)
+    stops = _stop_notes(surveying if surveying.cause else loop.cutoff, len(done), chosen, storms)
+    if loop.cutoff.cause:
+        chosen = replace(
+            chosen, storms=sample_of(chosen.storms, done), starts=[chosen.starts[i] for i in done]
+        )
+    exposure = tables.exposure(
+        done if loop.cutoff.cause else None,
         provenance=Provenance(net_fingerprint=fingerprint(net), seed=storms.seed),
         notes=_notes(full, ground, chosen, storms, terrain, corridors.stretch)
-        + (*untyped_notes(corridors.lines), *map_notes(net, corridors.lines)),
+        + (*stops, *untyped_notes(corridors.lines), *map_notes(net, corridors.lines)),
         start=chosen.main_start,
         line_names=element_names(net.line),
         tracks=chosen.storms.tracks,
@@ -188,13 +206,9 @@ def _sheltered(
     hours = LEAST_HOURS if hours is None else hours
     check_range("hours", hours, 1, MAX_HOURS, whole=True)
     first = storms.tracks[0].table.index[0].floor("h") if start is None else utc_time(start, "start")
-    return exposure_of(
-        (),
-        storms.weights,
-        int(hours),
-        net.line.index,
-        pd.Series(index=net.line.index[:0], dtype=float),
-        keep_members=len(storms) > 1,
+    no_towers = pd.Series(index=net.line.index[:0], dtype=float)
+    tables = DamageTables(storms.weights, int(hours), net.line.index, no_towers, keep_members=len(storms) > 1)
+    return tables.exposure(
         provenance=Provenance(net_fingerprint=fingerprint(net), seed=storms.seed),
         notes=(NO_OVERHEAD_LINE,),
         start=first,
@@ -220,9 +234,9 @@ def _notes(
     ]
     if storms.note:
         notes.append(storms.note)
-    if left_out := len(storms) - len(chosen.storms):
+    if chosen.missing:
         notes.append(
-            f"{left_out} of the catalogue's {len(storms)} storms never reach the grid, and are left out."
+            f"{chosen.missing} of the catalogue's {chosen.surveyed} storms never reach the grid, and are left out."
         )
     if not 0.5 < stretch < 2:
         notes.append(
@@ -230,6 +244,13 @@ def _notes(
             "a placeholder of 1 km."
         )
     return tuple(notes)
+
+
+def _stop_notes(cutoff: Cutoff, done: int, chosen: StudyHours, storms: Ensemble) -> tuple[str, ...]:
+    return cutoff.notes(
+        f"a random {done / len(chosen.storms) * chosen.surveyed / len(storms):.0%} of the {len(storms):,} storms. "
+        "They stand for all, so the worst may be missing"
+    )
 
 
 def _doubt(exposure: Exposure, study: WindStudy, chosen: StudyHours, *, has_land: bool) -> str | None:

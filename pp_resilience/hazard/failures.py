@@ -1,6 +1,5 @@
 """From the hazard of each storm to the tables of an exposure."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -41,55 +40,61 @@ def storm_damage(hazard: np.ndarray, wind: np.ndarray, first_hour: int, peak: np
     return StormDamage(-np.expm1(-both), share, calm.astype(np.int16), peak)
 
 
-def exposure_of(
-    storms: Iterable[StormDamage],
-    weights: np.ndarray,
-    hours: int,
-    lines: pd.Index,
-    towers: pd.Series,
-    *,
-    keep_members: bool,
-    **fields: Any,
-) -> Exposure:
-    """Gather the storms into an exposure and its hardened twin. `towers` are those of the overhead lines."""
-    overhead = lines.get_indexer(towers.index)
-    dtype = np.float32 if keep_members else float
-    probability = np.zeros((2, len(weights), hours, len(lines)), dtype)
-    share = np.zeros((2, len(weights), len(lines)), dtype)
-    calm = np.zeros((len(weights), len(CALM_LIMITS_M_PER_S), len(lines)), np.int16)
-    fails, collapses = np.zeros((2, 2, len(lines)))
-    peak = np.zeros(len(lines))
-    for member, storm in enumerate(storms):
-        probability[:, member][:, :, overhead] = storm.probability
-        share[:, member][:, overhead] = storm.collapse_share
-        calm[member][:, overhead] = storm.calm_hours
+class DamageTables:
+    """Gathers the storms, in any order, into an exposure and its hardened twin."""
+
+    def __init__(
+        self, weights: np.ndarray, hours: int, lines: pd.Index, towers: pd.Series, *, keep_members: bool
+    ):
+        """`towers` are those of the overhead lines."""
+        self._weights, self._lines, self._towers, self._keep_members = weights, lines, towers, keep_members
+        self._overhead = lines.get_indexer(towers.index)
+        dtype = np.float32 if keep_members else float
+        self._probability = np.zeros((2, len(weights), hours, len(lines)), dtype)
+        self._share = np.zeros((2, len(weights), len(lines)), dtype)
+        self._calm = np.zeros((len(weights), len(CALM_LIMITS_M_PER_S), len(lines)), np.int16)
+        self._fails, self._collapses = np.zeros((2, 2, len(weights), len(lines)))
+        self._peak = np.zeros((len(weights), len(lines)))
+
+    def add(self, member: int, storm: StormDamage) -> None:
+        overhead = self._overhead
+        self._probability[:, member][:, :, overhead] = storm.probability
+        self._share[:, member][:, overhead] = storm.collapse_share
+        self._calm[member][:, overhead] = storm.calm_hours
         with np.errstate(divide="ignore"):
-            weighted = -weights[member] * np.expm1(np.log1p(-storm.probability).sum(axis=1))
-        fails[:, overhead] += weighted
-        collapses[:, overhead] += weighted * storm.collapse_share
-        peak[overhead] += weights[member] * storm.peak_m_per_s
-    mean_share = np.divide(collapses, fails, out=np.zeros_like(fails), where=fails > 0)
+            fails = -np.expm1(np.log1p(-storm.probability).sum(axis=1))
+        self._fails[:, member][:, overhead] = fails
+        self._collapses[:, member][:, overhead] = fails * storm.collapse_share
+        self._peak[member, overhead] = storm.peak_m_per_s
 
-    def by_line(values: Any, name: str) -> pd.Series:
-        return pd.Series(values, index=lines.copy(), name=name, dtype=float).rename_axis("line")
+    def exposure(self, members: np.ndarray | None = None, **fields: Any) -> Exposure:
+        """Of all the storms, or of these alone."""
+        lines, keep_members = self._lines, self._keep_members
+        kept = slice(None) if members is None else members
+        weights = self._weights if members is None else self._weights[kept] / self._weights[kept].sum()
+        fails, collapses = weights @ self._fails[:, kept], weights @ self._collapses[:, kept]
+        mean_share = np.divide(collapses, fails, out=np.zeros_like(fails), where=fails > 0)
 
-    def tables(state: int) -> dict[str, Any]:
-        members = probability[state]
-        return {
-            "failure_probability": hourly_table(
-                mean_failure(members, weights) if keep_members else members[0], lines
-            ),
-            "collapse_share": by_line(mean_share[state], "collapse_share"),
-            "member_failure_probability": members if keep_members else None,
-            "member_collapse_share": share[state] if keep_members else None,
-        }
+        def by_line(values: Any, name: str) -> pd.Series:
+            return pd.Series(values, index=lines.copy(), name=name, dtype=float).rename_axis("line")
 
-    exposure = Exposure(
-        peak_wind_m_per_s=by_line(peak, "peak_wind_m_per_s"),
-        towers=by_line(towers.reindex(lines, fill_value=0.0).to_numpy(), "towers"),
-        member_weights=weights,
-        calm_hours=calm,
-        **tables(0),
-        **fields,
-    )
-    return replace(exposure, hardened=replace(exposure, **tables(1)))
+        def tables(state: int) -> dict[str, Any]:
+            probability = self._probability[state, kept]
+            return {
+                "failure_probability": hourly_table(
+                    mean_failure(probability, weights) if keep_members else probability[0], lines
+                ),
+                "collapse_share": by_line(mean_share[state], "collapse_share"),
+                "member_failure_probability": probability if keep_members else None,
+                "member_collapse_share": self._share[state, kept] if keep_members else None,
+            }
+
+        exposure = Exposure(
+            peak_wind_m_per_s=by_line(weights @ self._peak[kept], "peak_wind_m_per_s"),
+            towers=by_line(self._towers.reindex(lines, fill_value=0.0).to_numpy(), "towers"),
+            member_weights=weights,
+            calm_hours=self._calm[kept],
+            **tables(0),
+            **fields,
+        )
+        return replace(exposure, hardened=replace(exposure, **tables(1)))

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from ..deadline import STOPPED
+
 DEFAULT_CURVE_SCOPE = (
     "The default outage curve comes from four Gulf Coast hurricanes, and may be off by a factor of 2 or more: "
     "fit_fragility fits your own history."
@@ -14,4 +16,5 @@ LOST_LOAD_SCOPE = (
 
 def scope_in(notes: Iterable[str]) -> tuple[str, ...]:
     """Those of a result's notes that its summary repeats."""
-    return tuple(note for note in notes if note in (DEFAULT_CURVE_SCOPE, LOST_LOAD_SCOPE))
+    general = DEFAULT_CURVE_SCOPE, LOST_LOAD_SCOPE
+    return tuple(note for note in notes if note in general or note.startswith(STOPPED))

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..grid.types import TaskExecutor
 from ..inputs import MAX_HOURS
-from ..parallel import run_tasks
 from .ensembles import Ensemble
-from .members import WindStudy, member_timeline
+from .members import MemberLoop, WindStudy, member_timeline
 from .track import utc_time
 from .units import check_range
 from .window import FailureTimeline, mean_timeline, miss_error
@@ -31,21 +29,31 @@ class StudyHours:
     main_start: pd.Timestamp
     covered: float
     """The share of the expected failures that falls within the hours."""
+    surveyed: int
+    missing: int
+    """Of the storms surveyed, those that are left out because they never reach the grid."""
 
 
 def choose_hours(
-    survey: WindStudy, storms: Ensemble, start: Any, hours: int | None, executor: TaskExecutor | None
+    survey: WindStudy, storms: Ensemble, start: Any, hours: int | None, loop: MemberLoop
 ) -> StudyHours:
     """Choose the hours from a coarse survey. Storms that coexist share a clock; others have their own."""
     if hours is not None:
         check_range("hours", hours, 1, MAX_HOURS, whole=True)
         hours = int(hours)
     origins, shares_clock = _origins(storms, start)
-    timelines = list(
-        run_tasks(member_timeline, survey, zip(storms.tracks, origins, strict=True), executor=executor)
-    )
+    found: dict[int, FailureTimeline] = {}
+    tasks = list(zip(storms.tracks, origins, strict=True))
+    done = loop.run(member_timeline, survey, tasks, storms.weights, found.__setitem__)
+    timelines, origins = [found[member] for member in done], [origins[member] for member in done]
+    if loop.cutoff.cause:
+        storms = sample_of(storms, done)
     reaches = np.array([timeline.wind_m_per_s > 0 for timeline in timelines]) & (storms.weights > 0)
     if not reaches.any():
+        if loop.cutoff.cause:
+            raise InputError(
+                f"None of the {len(done)} storms done before {loop.cutoff.cause} reaches the grid. Allow more time."
+            )
         raise miss_error(storms.tracks, survey.sites.vectors)
     failures = storms.weights * [timeline.failures.sum() for timeline in timelines]
     if shares_clock:
@@ -64,7 +72,13 @@ def choose_hours(
     covered = storms.weights @ within / failures.sum() if failures.any() else 1.0
     kept = np.arange(len(storms)) if storms.storms_per_year is None else np.flatnonzero(reaches)
     return StudyHours(
-        _subset(storms, kept), [starts[i] for i in kept], hours, starts[failures.argmax()], covered
+        _subset(storms, kept),
+        [starts[i] for i in kept],
+        hours,
+        starts[failures.argmax()],
+        covered,
+        len(storms),
+        len(storms) - len(kept),
     )
 
 
@@ -93,6 +107,11 @@ def _check_overlap(start: pd.Timestamp, hours: int | None, lifetime: tuple[int, 
             f"The hours from start={start:%Y-%m-%d %H:%M} UTC miss the storm, which lasts from "
             f"{born:%Y-%m-%d %H:%M} to {gone:%Y-%m-%d %H:%M} UTC. Change start, or leave it out."
         )
+
+
+def sample_of(storms: Ensemble, members: np.ndarray) -> Ensemble:
+    """A random part that stands for all, and so is as frequent as all."""
+    return replace(_subset(storms, members), storms_per_year=storms.storms_per_year)
 
 
 def _subset(storms: Ensemble, kept: np.ndarray) -> Ensemble:

@@ -30,7 +30,7 @@ from ..inputs.units import split_name
 from ..result import Provenance
 from .coverage import untyped_notes
 from .exposure import Exposure
-from .failures import exposure_of, storm_damage
+from .failures import DamageTables, storm_damage
 from .library import DEFAULT_CURVE
 from .structures import (
     CurveChoice,
@@ -137,13 +137,9 @@ def expose_to_wind(
     if not failures.probability.any():
         message = f"No line can fail: the wind peaks at {wind.max():.3g} m/s. Check the table and the curve."
         warnings.warn(message, ResilienceWarning, stacklevel=2)
-    return exposure_of(
-        [failures],
-        np.ones(1),
-        len(wind),
-        net.line.index,
-        structures.towers,
-        keep_members=False,
+    tables = DamageTables(np.ones(1), len(wind), net.line.index, structures.towers, keep_members=False)
+    tables.add(0, failures)
+    return tables.exposure(
         provenance=Provenance(net_fingerprint=fingerprint(net)),
         notes=(
             *untyped_notes(lines),

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from tqdm import tqdm
 
+from ..deadline import Cutoff, Deadline
 from ..errors import InputError, ResilienceWarning
-from ..grid.arguments import flag, number, whole_number
+from ..grid.arguments import flag, number, time_limit, whole_number
 from ..grid.types import LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import Exposure, FailureProbability
 from ..hazard.scope import LOST_LOAD_SCOPE, scope_in
 from ..inputs.limits import MAX_SAMPLES, check_limit
 from ..parallel import run_tasks
 from .importance import with_importance
-from .monte_carlo import Simulation, Totals, merged, prepare_simulation, simulate
+from .monte_carlo import Block, Simulation, Totals, merged, prepare_simulation, simulate
 from .ranking import LOSS_OF_LOAD_MW
 from .restoration import Restoration
 from .risk import Assessment as Assessment
@@ -48,6 +50,7 @@ def assess(
     max_samples: int | None = None,
     importance_sampling: bool | None = None,
     cvar_level: float = 0.95,
+    time_limit_s: float | None = None,
     executor: TaskExecutor | None = None,
     progress: bool = False,
 ) -> Assessment:
@@ -81,6 +84,8 @@ def assess(
         with frequencies, if `restoration` or `relative_error` is given.
     cvar_level
         `cvar_mwh` is the mean over the samples beyond this quantile.
+    time_limit_s
+        At this limit, as at Ctrl-C, the histories drawn so far are assessed, and a note says so.
     executor
         A `concurrent.futures.Executor` or a Dask client. Without one, long runs use local processes.
     progress
@@ -90,14 +95,13 @@ def assess(
     -------
     Assessment
     """
-    effort = read_effort(samples, relative_error, max_samples)
+    deadline, effort = time_limit(time_limit_s), read_effort(samples, relative_error, max_samples)
     if number(cvar_level, "cvar_level", at_most=1.0) == 1:
         raise InputError("cvar_level is 1, which leaves no tail. Give less, such as 0.95.")
     simulation = prepare_simulation(net, failure_probability, load_scale, repair_hours, seed, restoration)
     simulation = choose_sampling(simulation, importance_sampling, relative_error)
-    return run_assessment(
-        simulation, effort, scope_notes(failure_probability), cvar_level, executor, progress
-    )
+    notes = scope_notes(failure_probability)
+    return run_assessments([simulation], effort, deadline, notes, cvar_level, executor, progress)[0]
 
 
 @dataclass(frozen=True)
@@ -144,35 +148,56 @@ def scope_notes(failure_probability: Any) -> tuple[str, ...]:
     )
 
 
-def run_assessment(
-    simulation: Simulation,
+def run_assessments(
+    simulations: Sequence[Simulation],
     effort: Effort,
+    deadline: Deadline,
     notes: tuple[str, ...] = (),
     cvar_level: float = 0.95,
     executor: TaskExecutor | None = None,
     progress: bool = False,
-) -> Assessment:
-    """Simulate in rounds, until the samples are enough."""
-    parts: list[Totals] = []
-    done, wanted, intact_mwh = 0, effort.samples, intact_mw(simulation).sum()
-    with tqdm(total=wanted, desc="assess", unit=" storms", disable=not progress, leave=False) as bar:
-        while done < min(wanted, effort.max_samples):
+) -> list[Assessment]:
+    """Simulate in rounds, until the samples are enough for the first simulation.
+
+    All go in step, so that they have met the same storms whenever they are stopped.
+    """
+    first = simulations[0]
+    parts: list[list[Totals]] = []  # by block, then by simulation
+    done, wanted, intact_mwh = 0, effort.samples, intact_mw(first).sum()
+    bar = tqdm(total=wanted, desc="assess", unit=" storms", disable=not progress, leave=False)
+    with bar, Cutoff(deadline) as cutoff:
+        while done < min(wanted, effort.max_samples) and not (done and cutoff.is_late()):
             bar.total = wanted = min(wanted, effort.max_samples)
-            for totals in run_tasks(
-                simulate, simulation, simulation.blocks(wanted - done, done), executor=executor
-            ):
-                parts = [*parts, totals] if len(parts) < _MERGED_AT_ONCE else [merged([*parts, totals])]
-                bar.update(len(totals.records.weight))
-            parts, done = [merged(parts)], wanted
+            blocks = first.blocks(wanted - done, done)
+            answers = run_tasks(_simulate_each, simulations, blocks, executor=executor)
+            for totals in cutoff.within(answers, len(blocks)):
+                parts = [*parts, totals] if len(parts) < _MERGED_AT_ONCE else [_merged_each([*parts, totals])]
+                bar.update(len(totals[0].records.weight))
+            parts = [_merged_each(parts)]
+            done = len(parts[0][0].records.weight)
             if effort.relative_error is not None:
-                wanted = _samples_needed(simulation, parts[0], intact_mwh, effort.relative_error)
-    if wanted > done:
+                wanted = _samples_needed(first, parts[0][0], intact_mwh, effort.relative_error)
+    totals = _merged_each(parts)
+    done = len(totals[0].records.weight)
+    aim = (
+        f"of {wanted:,} samples" if effort.relative_error is None else "samples, short of the error asked for"
+    )
+    notes += cutoff.notes(f"{done:,} {aim}")
+    if wanted > done and not cutoff.cause:
         notes += (
             f"In {done:,} samples the relative error did not reach {effort.relative_error:g}, or too few lost load "
             "to tell.",
         )
         warnings.warn(f"{notes[-1]} Raise max_samples.", ResilienceWarning, stacklevel=3)
-    return assessment(simulation, parts[0], cvar_level, notes)
+    return [assessment(*pair, cvar_level, notes) for pair in zip(simulations, totals, strict=True)]
+
+
+def _simulate_each(simulations: Sequence[Simulation], block: Block) -> list[Totals]:
+    return [simulate(simulation, block) for simulation in simulations]
+
+
+def _merged_each(parts: list[list[Totals]]) -> list[Totals]:
+    return [merged(list(blocks)) for blocks in zip(*parts, strict=True)]
 
 
 def _samples_needed(simulation: Simulation, totals: Totals, intact_mwh: float, relative_error: float) -> int:

@@ -12,7 +12,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..errors import SolverError
-from ..grid.arguments import choice, number
+from ..grid.arguments import choice, number, time_limit
 from ..operation.plan import relative_gap
 from ..parallel import TaskExecutor
 from ..result import Provenance
@@ -51,10 +51,10 @@ class SolveOptions:
     ) -> Self:
         """Raises `InputError` for a value that cannot be used. An infinite time limit is none."""
         check_solver(solver)
-        unlimited = time_limit_s is None or (isinstance(time_limit_s, float) and time_limit_s == np.inf)
+        limit_s = time_limit(time_limit_s).limit_s
         return cls(
             gap=number(gap, "gap", at_most=1.0),
-            time_limit_s=None if unlimited else number(time_limit_s, "time_limit_s"),
+            time_limit_s=None if np.isinf(limit_s) else limit_s,
             solver=solver,
             method=choice(method, "method", tuple(methods)),
             progress=bool(progress),

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..deadline import TIME_LIMIT, Cutoff, Deadline
 from ..errors import InputError, ResilienceWarning
 from ..grid import read_grid
-from ..grid.arguments import DEFAULT_VOLL, flag, shed_price, table_by_hour, whole_number
+from ..grid.arguments import DEFAULT_VOLL, flag, shed_price, table_by_hour, time_limit, whole_number
 from ..grid.types import LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import Exposure, FailureProbability, failure_table
 from ..hazard.scope import scope_in
 from ..inputs import keyed_by_label
-from ..operation.assessment import choose_sampling, read_effort, run_assessment, scope_notes
+from ..operation.assessment import choose_sampling, read_effort, run_assessments, scope_notes
 from ..operation.monte_carlo import prepare_simulation
 from ..operation.plan import Plan, row_of_kind
 from ..operation.restoration import Restoration, read_restoration, repair_choices
@@ -32,6 +33,7 @@ from .outage_scheduling import add_schedule, read_jobs
 from .planned_storm import planned_storm
 from .protection import ProtectionPlan
 from .security import SecureDispatch, security_region
+from .security.scenarios import DEFAULT_SAMPLES as DEFAULT_SCENARIOS
 from .storm_maintenance import StormMaintenancePlan, plan_storm_maintenance
 
 if TYPE_CHECKING:
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 
 _SIDES = ("without", "with")
 _DEFAULT_SAMPLES = 1000
+_PILOT_SAMPLES = 20
 _DEFAULT_SEED = 1
 _STORM_ARGUMENTS = (
     "failure_probability",
@@ -101,6 +104,7 @@ class _WorthOptions:
     restoration: Any
     samples: int | None
     seed: int
+    deadline: Deadline
     executor: TaskExecutor | None
     progress: bool
 
@@ -122,6 +126,7 @@ def worth(
     restoration: bool | Restoration | None = None,
     samples: int | None = None,
     seed: int = _DEFAULT_SEED,
+    time_limit_s: float | None = None,
     executor: TaskExecutor | None = None,
     progress: bool = False,
 ) -> Worth:
@@ -129,7 +134,7 @@ def worth(
 
     Protection, hardening, expansion and secure dispatch meet fresh storm samples. The maintenance planners have no
     probabilities of failure, so their plans are set beside the plain alternative, priced by the same model. For
-    them only `executor` and `progress` apply.
+    them only `time_limit_s`, `executor` and `progress` apply.
 
     Parameters
     ----------
@@ -157,6 +162,9 @@ def worth(
         The number of storms: by default 1,000, or 200 for a secure dispatch.
     seed : int, default 1
         It differs from the default of the planners, so that the storms are fresh.
+    time_limit_s : float, optional
+        At this limit, as at Ctrl-C, the storms that both sides have met are compared, or the best alternative found
+        is taken. The plan's own scenarios for a secure dispatch are always gone through to the end.
     executor : concurrent.futures.Executor or Dask client, optional
         Spreads the work over its workers.
     progress : bool, default False
@@ -188,6 +196,7 @@ def worth(
         restoration,
         samples,
         seed,
+        time_limit(time_limit_s),
         executor,
         flag(progress, "progress"),
     )
@@ -303,6 +312,7 @@ def _assessed(
     bus_price = ((price * weight).groupby(level=0).sum() / weight.groupby(level=0).sum()).dropna()
     drawn_by = None
     losses_mwh = []
+    simulations = []
     planned_net = plan.planned_net(net)
     if isinstance(repair_hours, Mapping | pd.Series):
         repair_hours = pd.Series(keyed_by_label(planned_net, "line", repair_hours, what="repair_hours"))
@@ -316,8 +326,11 @@ def _assessed(
             drawn_by = simulation.storm_probability
         elif drawn_by is not None and len(drawn_by) == len(simulation.model.failures.storm_weights):
             simulation = replace(simulation, storm_probability=drawn_by)
-        simulation = replace(simulation, ranks=False)
-        risk = run_assessment(simulation, effort, executor=options.executor, progress=options.progress)
+        simulations.append(replace(simulation, ranks=False))
+    risks = run_assessments(
+        simulations, effort, options.deadline, executor=options.executor, progress=options.progress
+    )
+    for side, risk in zip(_SIDES, risks, strict=True):
         lost = (risk.buses.energy_not_served_mwh * bus_price).sum()
         cost = spent * (side == "with") + storms_per_year * lost
         rows.append(
@@ -340,12 +353,34 @@ def _assessed(
         "table": _table(rows),
         "served_share": pd.DataFrame(served).fillna(1.0),  # one side is restored first
         "saving_standard_error": float(error),
-        "notes": (*cautions, *simulation.model.notes, *scope_notes(storms[0])),
+        "notes": (*cautions, *simulation.model.notes, *scope_in(risk.notes), *scope_notes(storms[0])),
         "basis": f"Means of {risk.samples:,} fresh storm samples, {repaired}.",
     }
 
 
 def _secure_dispatch(plan: SecureDispatch, net: pandapowerNet, options: _WorthOptions) -> dict[str, Any]:
+    """Scenarios may share decisions, so their number is fixed beforehand: under a limit, by the pace of a few."""
+    deadline = options.deadline
+    wanted = whole_number(_given(options.samples, DEFAULT_SCENARIOS), "samples", at_least=1)
+    if options.failure_probability is None or np.isinf(deadline.limit_s) or wanted <= _PILOT_SAMPLES:
+        return _ridden_out(plan, net, options)
+
+    def rounds() -> Iterator[tuple[int, dict[str, Any]]]:
+        yield _PILOT_SAMPLES, _ridden_out(plan, net, replace(options, samples=_PILOT_SAMPLES))
+        samples = min(wanted, int(_PILOT_SAMPLES * deadline.remaining_s / deadline.elapsed_s))
+        if samples > _PILOT_SAMPLES:
+            yield samples, _ridden_out(plan, net, replace(options, samples=samples))
+
+    answers: list[tuple[int, dict[str, Any]]] = []
+    with Cutoff(deadline) as cutoff:
+        answers.extend(cutoff.within(rounds(), 2))
+    done, fields = answers[-1]
+    if done < wanted:
+        cutoff.cause = cutoff.cause or TIME_LIMIT
+    return fields | {"notes": (*cutoff.notes(f"{done:,} of {wanted:,} samples"), *fields["notes"])}
+
+
+def _ridden_out(plan: SecureDispatch, net: pandapowerNet, options: _WorthOptions) -> dict[str, Any]:
     settings = plan.settings
     options.refuse(("planned_probability", "restoration"), "a secure dispatch, which changes no line")
     if options.failure_probability is None:
@@ -408,9 +443,9 @@ def _replanned(
     options: _WorthOptions,
 ) -> Plan:
     unswitched = {"splittable_buses": (), "switchable_lines": ()}
-    return planner(
-        net, **(plan.settings | unswitched | changes), progress=options.progress, executor=options.executor
-    )
+    limit = {"time_limit_s": options.deadline.within(plan.settings["time_limit_s"]).remaining_s}
+    settings = plan.settings | unswitched | limit | changes
+    return planner(net, **settings, progress=options.progress, executor=options.executor)
 
 
 def _modelled(plans: tuple[Plan, Plan], baseline: str, basis: str) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Named blocks of variables and sparse constraints, solved by OR-Tools."""
 
+from ..deadline import Deadline, OutOfTime
 from .cold import MIP_SOLVERS, check_solver, solve
-from .deadline import Deadline, OutOfTime
 from .expression import Expression, Variables, concatenate, stack, weighted_rows
 from .model import Constraints, Model
 from .solution import Solution

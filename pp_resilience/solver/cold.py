@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import nullcontext
 from datetime import timedelta
 from typing import Any
@@ -18,9 +18,10 @@ from ortools.math_opt import (
     solution_pb2,
 )
 from ortools.math_opt.core.python import solver as math_opt
+from ortools.util.python.pybind_solve_interrupter import PySolveInterrupter
 
+from ..deadline import Deadline
 from ..errors import InputError, SolverError
-from .deadline import Deadline
 from .expression import Variables
 from .model import Model
 from .silence import without_solver_noise
@@ -28,6 +29,7 @@ from .solution import Solution, Status
 
 MIP_SOLVERS = ("highs", "scip")
 _FEASIBILITY = 1e-7  # the solvers' own tolerance
+_STOPPING_S = 2.0  # the longest wait for an interrupted solver
 NO_LIMIT_S = 1e9  # thirty years; far longer limits overflow the solvers' clocks
 _SOLVER_TYPES = {
     "highs": parameters_pb2.SOLVER_TYPE_HIGHS,
@@ -152,22 +154,38 @@ def _hint_proto(hint: Sequence[tuple[Variables, ArrayLike]]) -> Any:
 def _run(name: str, proto: Any, solver_type: int, parameters: Any, hints: Any) -> Any:
     """Solve in a thread, because Python sees Ctrl-C only while its main thread is outside the solver.
 
-    An abandoned solve runs on to its own limit: HiGHS cannot be stopped through OR-Tools.
+    SCIP and GLOP are then stopped. HiGHS cannot be through OR-Tools, and runs on to its own limit.
     """
     outcome: Future = Future()
+    interrupter = None if solver_type == _SOLVER_TYPES["highs"] else PySolveInterrupter()
     initializer, callbacks = parameters_pb2.SolverInitializerProto(), callback_pb2.CallbackRegistrationProto()
 
     def work() -> None:
         try:
-            arguments = (proto, solver_type, initializer, parameters, hints, None, callbacks, None, None)
+            arguments = (
+                proto,
+                solver_type,
+                initializer,
+                parameters,
+                hints,
+                None,
+                callbacks,
+                None,
+                interrupter,
+            )
             outcome.set_result(math_opt.solve(*arguments))
         except Exception as error:
             outcome.set_exception(SolverError(f"The solver failed on the model '{name}': {error}"))
 
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.2)
+    try:
+        threading.Thread(target=work, daemon=True).start()
+        while not wait([outcome], timeout=0.2).done:
+            pass
+    except KeyboardInterrupt:
+        if interrupter is not None:
+            interrupter.interrupt()
+            wait([outcome], timeout=_STOPPING_S)
+        raise
     return outcome.result()
 
 

@@ -8,8 +8,8 @@ from ortools.linear_solver import linear_solver_pb2, pywraplp
 from ortools.linear_solver.python import model_builder_helper
 from scipy import sparse
 
+from ..deadline import Deadline
 from .cold import NO_LIMIT_S, solve
-from .deadline import Deadline
 from .model import Model
 from .solution import Solution
 

@@ -1,4 +1,5 @@
 import itertools
+from concurrent.futures import wait
 
 import numpy as np
 import pytest
@@ -179,3 +180,26 @@ def test_an_unknown_limit_is_a_time_limit_only_where_one_was_set(monkeypatch):
     assert solve(model, time_limit_s=5).status == "time_limit"
     with pytest.raises(SolverError, match="NO_SOLUTION_FOUND"):
         solve(model)
+
+
+def test_ctrl_c_stops_scip(monkeypatch):
+    """SCIP would take hours over this market split problem."""
+    weights = np.random.default_rng(0).integers(0, 100, (60, 7))
+    model = Model("market split")
+    take = model.binaries("take", 60)
+    half = weights.sum(axis=0) // 2
+    model.add("halves", (take @ weights).between(half, half))
+    model.minimize(take.sum())
+    waits = []
+
+    def interrupted_once(futures, timeout):
+        waits.append(futures[0])
+        answer = wait(futures, timeout)
+        if len(waits) == 1:
+            raise KeyboardInterrupt
+        return answer
+
+    monkeypatch.setattr(cold, "wait", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        solve(model, solver="scip", time_limit_s=60)
+    assert waits[0].result().termination.limit == cold.result_pb2.LIMIT_INTERRUPTED

@@ -1,9 +1,18 @@
-"""The one clock for time limits."""
+"""The one clock for time limits, and loops that end at one or on Ctrl-C."""
 
 from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterable, Iterator
+from types import TracebackType
+from typing import Self, TypeVar
+
+Answer = TypeVar("Answer")
+
+STOPPED = "Stopped by "  # how the note of a result that was cut short begins
+TIME_LIMIT, CTRL_C = "the time limit", "Ctrl-C"
+_AFTER_CTRL_C_S = 5.0  # for what has to follow, if there is to be a result at all
 
 
 class OutOfTime(Exception):
@@ -72,3 +81,47 @@ class Deadline:
     def __setstate__(self, state: tuple[float, float]) -> None:
         started_at, self._limit_s = state
         self._started = time.monotonic() - max(time.time() - started_at, 0.0)
+
+
+class Cutoff:
+    """Ends a loop at a deadline or on Ctrl-C, so that the answers so far can be used.
+
+    Loop over `within` inside `with`. Before the first answer the deadline is not heeded, and Ctrl-C is passed on.
+    `cause` says what ended the loop early, and is empty if nothing did.
+    """
+
+    def __init__(self, deadline: Deadline):
+        self.deadline = deadline
+        self.cause = ""
+        self._has_answer = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> bool:
+        if kind is KeyboardInterrupt and self._has_answer:
+            self.cause = CTRL_C
+            return True
+        return False
+
+    def within(self, answers: Iterable[Answer], count: int | None = None) -> Iterator[Answer]:
+        """The answers until the deadline. With their `count`, a last one that comes late is no early end."""
+        for number, answer in enumerate(answers, 1):
+            yield answer
+            self._has_answer = True
+            if number != count and self.is_late():
+                return
+
+    def is_late(self) -> bool:
+        """Ask only where there is work left, since a yes is recorded as an early end."""
+        if self.deadline.expired:
+            self.cause = self.cause or TIME_LIMIT
+        return bool(self.cause)
+
+    def next_stage(self, deadline: Deadline) -> Cutoff:
+        """For a loop that must follow this one. After Ctrl-C it gets only a moment."""
+        return Cutoff(deadline.within(_AFTER_CTRL_C_S if self.cause == CTRL_C else None))
+
+    def notes(self, done: str) -> tuple[str, ...]:
+        """A note of the early end, if there was one. `done` is as in "64 of 1,000 samples"."""
+        return (f"{STOPPED}{self.cause} after {done}.",) if self.cause else ()

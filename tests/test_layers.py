@@ -101,7 +101,7 @@ def test_imports_are_followed_through_other_modules():
 
 
 def test_the_rules_reach_no_planner_model_or_solver():
-    readers = ("errors.py", "result.py", "inputs/", "grid/", "validation/rules/")
+    readers = ("errors.py", "result.py", "deadline.py", "inputs/", "grid/", "validation/rules/")
     plans = tuple(f"operation/{name}.py" for name in ("__init__", "plan", "states", "write"))
     reached = reached_from(modules("validation/rules"))
     assert "operation/write.py" in reached

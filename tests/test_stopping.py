@@ -93,14 +93,17 @@ def test_a_secure_dispatch_meets_the_storms_that_there_is_time_for(net, risk):
     ("module", "name"), [(study_hours, "member_timeline"), (exposing, "member_failures")]
 )
 def test_the_storms_done_stand_for_a_catalogue(net, monkeypatch, module, name):
-    tracks = ppr.batts_ensemble(**PATH, heading_std_deg=10, pressure_drop_std_hpa=8, members=10).tracks
+    spread = {"heading_std_deg": 10, "speed_std_km_per_h": 3, "pressure_drop_std_hpa": 8}
+    tracks = ppr.batts_ensemble(**PATH, **spread, members=10).tracks
     frequency = np.arange(1, 11) / 100
-    storms = ppr.catalogue(tracks, frequency_per_year=frequency)
+    storms = ppr.hazard.catalogue(tracks, frequency_per_year=frequency)
     press_ctrl_c(monkeypatch, module, name, after=4)
     stopped = ppr.expose(net, storms, hours=3)
     done = [[track is other for other in tracks].index(True) for track in stopped.tracks]
     assert len(done) == 4 and done != [0, 1, 2, 3]
-    expected = ppr.expose(net, ppr.catalogue(stopped.tracks, frequency_per_year=frequency[done]), hours=3)
+    expected = ppr.expose(
+        net, ppr.hazard.catalogue(stopped.tracks, frequency_per_year=frequency[done]), hours=3
+    )
     for ours, theirs in ((stopped, expected), (stopped.hardened, expected.hardened)):
         np.testing.assert_array_equal(ours.member_failure_probability, theirs.member_failure_probability)
         for table in ("failure_probability", "collapse_share", "peak_wind_m_per_s", "member_weights"):

@@ -95,7 +95,7 @@ def solve(
     request = (_model_proto(model, is_mip), solver_type, parameters, _hint_proto(hint if is_mip else ()))
     deadline = Deadline(time_limit_s)
     try:
-        with without_solver_noise() if is_mip and solver == "highs" else nullcontext():
+        with without_solver_noise(solver) if is_mip else nullcontext():
             result = _run(model.name, *request)
             if result.termination.reason == result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED:
                 parameters.presolve = parameters_pb2.EMPHASIS_OFF  # presolve cannot tell the two apart

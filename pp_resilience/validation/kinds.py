@@ -17,6 +17,7 @@ from ..planning.protection import ProtectionPlan
 from ..planning.security import SecureDispatch, plan_secure_dispatch
 from ..planning.storm_maintenance import StormMaintenancePlan, plan_storm_maintenance
 from . import storms
+from .opf.prices import Aim
 from .repair import coupling, refresh
 from .rules import expansion, hardening, maintenance, network, protection, security, storm_maintenance
 from .rules.audit import Audit
@@ -36,6 +37,8 @@ class PlanKind:
     planner: Callable[..., Plan] | None
     # How the plan's undamaged hours meet sampled storms.
     storm_response: Callable[[Audit, list[State]], storms.StormResponse]
+    # What a repair seeks in each state, unless it follows failures.
+    aim: Aim = Aim.KEEP_POSITION
     # Whether a repair may commit more units.
     recommits: bool = False
     # What the objective after a repair is compared with.
@@ -52,6 +55,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         coupling=coupling.independent_states,
         refresh=refresh.no_fields,
         planner=None,
+        aim=Aim.LEAST_COST,
         storm_response=storms.at_voll,
     ),
     HardeningPlan: PlanKind(
@@ -67,6 +71,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         coupling=coupling.independent_states,
         refresh=refresh.maintenance_fields,
         planner=plan_maintenance,
+        aim=Aim.LEAST_COST,
         storm_response=storms.at_voll,
     ),
     StormMaintenancePlan: PlanKind(
@@ -81,6 +86,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         coupling=coupling.independent_states,
         refresh=refresh.expansion_fields,
         planner=plan_expansion,
+        aim=Aim.LEAST_CHANGE,
         storm_response=storms.shedding_last,
     ),
     ProtectionPlan: PlanKind(
@@ -89,6 +95,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         refresh=refresh.protection_fields,
         planner=None,  # the new plan would hold other storms' hours, so the two repairs could not be compared
         storm_response=storms.with_protection,
+        aim=Aim.LEAST_CHANGE,
         cost_before_repair=lambda _plan: nan,
     ),
     SecureDispatch: PlanKind(

@@ -16,6 +16,7 @@ from ...operation.plan import Plan
 from ...operation.states import INTACT, State, States
 from ...solver import Deadline, OutOfTime
 from ..kinds import PlanKind, kind_of
+from ..opf.prices import Aim, Prices
 from ..power_flow.checker import AcChecker
 from ..power_flow.violations import Violation
 from ..rules.audit import Audit
@@ -80,7 +81,10 @@ class RepairRun:
     def best_attempt(self, audit: Audit, checker: AcChecker) -> RepairAttempt:
         """More units are committed in rounds, since one that is still missing can undo the rest."""
         switchable = checker.grid.branch_mask(self.switchable_lines, "switchable_lines")
-        controls = AllowedControls(audit.shed_price(), switchable, self.preexisting, self.deadline)
+        prices = Prices(
+            self.kind.aim, audit.units, audit.shed_price(), audit.settings.get("curtailment_cost")
+        )
+        controls = AllowedControls(prices, switchable, self.preexisting, self.deadline)
         cache: _RepairCache = {False: {}, True: {}}
         attempt_at = partial(self._attempt, checker, controls, audit.states, cache)
         best = attempt = self.completed(partial(attempt_at, audit))
@@ -146,7 +150,9 @@ class RepairRun:
             for stage, may_curtail in product(coupling.stages(), (False, True)):
                 rows = stage[curtailable[stage] == may_curtail]
                 states = [coupling.narrowed(row, done) for row in rows]
-                function = partial(correct_state, controls=replace(controls, may_curtail=may_curtail))
+                function = partial(
+                    correct_state, controls=_after_failures(controls) if may_curtail else controls
+                )
                 answers = self._corrected(checker, function, states, bar, cache[may_curtail])
                 for row, state, answer in zip(rows, states, answers, strict=True):
                     done[row] = replace(
@@ -163,6 +169,10 @@ class RepairRun:
             with self.stoppable():
                 return checker.map_states(function, states, bar, self.executor, known)
         return checker.map_states(_unrepaired, states, tqdm(disable=True), None, dict(known))
+
+
+def _after_failures(controls: AllowedControls) -> AllowedControls:
+    return replace(controls, may_curtail=True, prices=replace(controls.prices, aim=Aim.LEAST_CHANGE))
 
 
 def _unrepaired(_checker: AcChecker, _state: State) -> None:

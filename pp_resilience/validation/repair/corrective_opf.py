@@ -1,35 +1,44 @@
-"""The corrective OPF of one state: SLP proposes set points, and the power flow confirms them."""
+"""The repair of one state: an OPF proposes set points, and the power flow confirms them."""
 
 from dataclasses import dataclass, replace
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ...operation.states import State
 from ...solver import Deadline
+from ..opf.model import OpfProblem, OpfSolution
+from ..opf.prices import Prices
+from ..opf.solve import relaxed_opf, solve_opf
 from ..power_flow.ac_grid import AcGrid
 from ..power_flow.checker import AcChecker, StateCheck
 from ..power_flow.equations import AcEquations
 from ..power_flow.newton import NewtonSolution, solve_power_flow
 from ..power_flow.violations import PowerFlowResults, Violation, find_violations
-from .linear_opf import OpfProblem, SlpIterate
-from .slp import slp_iterates
 
 _ATTEMPTS = 8  # each ends in a fallback, or in a correction of the model error
-_VOLTAGE_MARGIN_PU = 3e-4
-_LOADING_MARGIN_PU = 1e-3
-_CONVERGED_SHEDDING = 1e-4  # of the load
 _NEGLIGIBLE_REDISPATCH = 1e-4  # of the load
-_STEPS_IF_FEASIBLE = 2  # SLP iterations that seek a cheaper dispatch for a state that passes already
-_STANDBY_STEPS = 3  # SLP iterations to find the units to start
-_STANDBY_SHARE = 1e-4  # a unit is needed if the LP starts more of it than this
+_STANDBY_SHARE = 1e-4  # a unit is of use if the OPF starts more of it than this
+_STARTING_ROUNDS = 8
+
+
+class _Margins(NamedTuple):
+    """What the OPF keeps clear of each limit."""
+
+    voltage_pu: float
+    loading_pu: float
+    unit_range: float
+
+
+_EXACT = _Margins(1e-5, 1e-5, 0.0)
+_INEXACT = _Margins(3e-4, 1e-3, 1e-4)  # for a power flow or loads that the OPF's equations only come near
 
 
 @dataclass(frozen=True)
 class AllowedControls:
     """What a repair may do, beyond voltages, taps, shunts and redispatch within range."""
 
-    shed_price: np.ndarray
+    prices: Prices
     switchable: np.ndarray  # marks the branches that may be opened
     preexisting: tuple[Violation, ...]
     deadline: Deadline
@@ -64,11 +73,13 @@ def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls
     for _ in range(_ATTEMPTS):
         controls.deadline.check()
         error = observed + _allowance(ac, excused)
-        problem = _opf_problem(ac, state, controls, error)
+        problem = _opf_problem(
+            ac, state, controls, error, _EXACT if checker.equations_are_exact else _INEXACT
+        )
         if not problem.roles.reference.any():
             return replace(problem.planned, flow_mw=np.zeros(len(ac.branch)))
         found = _solve(ac, problem, error)
-        if isinstance(found, SlpIterate):
+        if isinstance(found, OpfSolution):
             if (fallback := _fallback(ac, problem, found, controls, excused)) is None:
                 return None
             state, excused = fallback
@@ -90,57 +101,89 @@ def units_to_start(
     """Marks the units that are off and would spare this state shedding. `start_cost` is infinite for the others."""
     controls.deadline.check()
     ac = checker.ac_grid_of(state)
-    problem = _opf_problem(ac, state, controls, _ModelError.none(ac))
-    if not problem.roles.reference.any():
-        return np.zeros(len(start_cost), bool)
-    problem = replace(problem, start_cost=np.where(np.asarray(state.committed), np.inf, start_cost))
-    *_, last = islice(slp_iterates(ac, problem, None), _STANDBY_STEPS)
-    return last.started > _STANDBY_SHARE
-
-
-def _solve(ac: AcGrid, problem: OpfProblem, error: _ModelError) -> NewtonSolution | SlpIterate:
-    """The feasible state that sheds least, or else the last iterate."""
-    planned = problem.planned
-    best = None
-    best_mw = np.inf
-    last_mw = np.inf
-    first = solve_power_flow(ac, planned, problem.roles, offset_mva=error.offset_mva)
-    if first and _passes(ac, first, problem, error):
-        if np.abs(first.state.output_mw - planned.output_mw).sum() <= _NEGLIGIBLE_REDISPATCH * ac.size_mw:
-            return first
-        best, best_mw = first, ac.tolerance_mw  # the steps may yet find cheaper units for the losses
-    for count, step in enumerate(slp_iterates(ac, problem, first.voltage if first else None), 1):
-        extra_mw = (np.maximum(step.state.shed_mw, 0) - np.maximum(planned.shed_mw, 0)).sum()
-        steady = extra_mw <= ac.tolerance_mw or abs(extra_mw - last_mw) <= _CONVERGED_SHEDDING * ac.size_mw
-        last_mw = extra_mw
-        if step.infeasibility_mva.sum() <= ac.tolerance_mw and extra_mw < best_mw:
-            roles = ac.writer.with_set_points(problem.roles, step.state)
-            newton = solve_power_flow(ac, step.state, roles, offset_mva=error.offset_mva, start=step.voltage)
-            if newton and _passes(ac, newton, problem, error):
-                best, best_mw = newton, extra_mw
-        if best and (count >= _STEPS_IF_FEASIBLE if best is first else steady):
+    started = np.zeros(len(start_cost), bool)
+    units = controls.prices.units
+    relaxed = None
+    for _ in range(_STARTING_ROUNDS):
+        problem = _opf_problem(ac, state, controls, _ModelError.none(ac), _EXACT)
+        if not problem.roles.reference.any():
             break
-    return best or step
+        standby_cost = np.where(np.asarray(state.committed), np.inf, start_cost)
+        relaxed = relaxed_opf(ac, replace(problem, start_cost=standby_cost), relaxed)
+        share = relaxed.started
+        useful = share > _STANDBY_SHARE
+        if not useful.any():
+            break
+        chosen = share > 0.5
+        if not chosen.any():
+            saving = relaxed_opf(ac, problem, relaxed).cost - relaxed.cost
+            idle_cost = start_cost + units.energy_cost(np.where(useful, units.min_mw, 0.0))
+            if saving < 0.5 * ((1 - share[useful]) * idle_cost[useful]).min():
+                break
+            chosen[np.argsort(-share)[: int(np.ceil(share.sum()))]] = True
+        started |= chosen
+        state = replace(
+            state,
+            committed=np.asarray(state.committed) | chosen,
+            output_mw=np.where(chosen, units.min_mw, state.output_mw),
+            lower_mw=np.where(chosen, units.min_mw, np.asarray(state.lower_mw)),
+            upper_mw=np.where(chosen, units.max_mw, np.asarray(state.upper_mw)),
+        )
+    return started
 
 
-def _opf_problem(ac: AcGrid, state: State, controls: AllowedControls, error: _ModelError) -> OpfProblem:
+def _solve(ac: AcGrid, problem: OpfProblem, error: _ModelError) -> NewtonSolution | OpfSolution:
+    """The power flow of a state that passes, or else the OPF's answer."""
+    planned = problem.planned
+    first = solve_power_flow(ac, planned, problem.roles, offset_mva=error.offset_mva)
+    if first and not _passes(ac, first, problem, error):
+        first = None
+    if (
+        first
+        and np.abs(first.state.output_mw - planned.output_mw).sum() <= _NEGLIGIBLE_REDISPATCH * ac.size_mw
+    ):
+        return first
+    solution = solve_opf(
+        ac, problem
+    )  # even for a state that passes, it may find cheaper units for the losses
+    roles = ac.writer.with_set_points(problem.roles, solution.state)
+    newton = solve_power_flow(ac, solution.state, roles, offset_mva=error.offset_mva, start=solution.voltage)
+    if newton and _passes(ac, newton, problem, error):
+        return newton
+    return first or solution
+
+
+def _opf_problem(
+    ac: AcGrid, state: State, controls: AllowedControls, error: _ModelError, margins: _Margins
+) -> OpfProblem:
     floor_mw = np.minimum(np.asarray(state.lower_mw), 0.0 if controls.may_curtail else np.inf)
     # What has no unit to hold its voltage is shed.
     state = _switched_off(ac, state, ~AcEquations(ac, state, ac.writer.roles(state)).energised)
     roles = ac.writer.roles(state)
     nodes = ac.bus_node.to_numpy()
     low, high = np.full(ac.node_count, 0.5), np.full(ac.node_count, 1.5)
-    margin = np.minimum(_VOLTAGE_MARGIN_PU, (ac.max_vm_pu - ac.min_vm_pu) / 2)
+    margin = np.minimum(margins.voltage_pu, (ac.max_vm_pu - ac.min_vm_pu) / 2)
     np.maximum.at(low, nodes, ac.min_vm_pu + margin - error.vm_pu)
     np.minimum.at(high, nodes, ac.max_vm_pu - margin - error.vm_pu)
     stiff = ac.keeps_voltage & roles.running
     for held, vm_pu in ((ac.source_node[stiff], roles.vm_pu[stiff]), (ac.held_node, ac.held_vm_pu)):
         low[held] = high[held] = vm_pu
     max_loading_pu = np.ones(ac.ends.shape[1])
-    max_loading_pu[ac.branch] = 1 - _LOADING_MARGIN_PU - error.loading_pu
-    never = np.full(len(floor_mw), np.inf)
+    max_loading_pu[ac.branch] = 1 - margins.loading_pu - error.loading_pu
+    span_mw = np.asarray(state.upper_mw) - np.asarray(state.lower_mw)
     return OpfProblem(
-        state, roles, floor_mw, controls.shed_price, never, low, high, max_loading_pu, error.offset_mva
+        planned=state,
+        roles=roles,
+        prices=controls.prices,
+        floor_mw=floor_mw,
+        ceiling_mw=np.asarray(state.upper_mw)
+        - margins.unit_range * np.where(np.isfinite(span_mw), span_mw, 0.0),
+        start_cost=np.full(len(floor_mw), np.inf),
+        min_vm_pu=low,
+        max_vm_pu=high,
+        max_loading_pu=max_loading_pu,
+        offset_mva=error.offset_mva,
+        deadline=controls.deadline,
     )
 
 
@@ -184,14 +227,14 @@ def _allowance(ac: AcGrid, excused: set[Violation]) -> _ModelError:
 
 
 def _fallback(
-    ac: AcGrid, problem: OpfProblem, step: SlpIterate, controls: AllowedControls, excused: set[Violation]
+    ac: AcGrid, problem: OpfProblem, solution: OpfSolution, controls: AllowedControls, excused: set[Violation]
 ) -> tuple[State, set[Violation]] | None:
     """The mildest way on from an infeasible OPF: the state to try next, and the preexisting violations to allow."""
     old = {found for found in controls.preexisting if found.kind in ("voltage", "loading")} - excused
-    near = {found for found in old if step.infeasibility_mva[_nodes(ac, found)].sum() > ac.tolerance_mw}
-    if opened := _with_line_opened(ac, problem, step, controls.switchable):
+    near = {found for found in old if solution.infeasibility_mva[_nodes(ac, found)].sum() > ac.tolerance_mw}
+    if opened := _with_line_opened(ac, problem, solution, controls.switchable):
         return opened, excused
-    if not near and (blacked_out := _blacked_out(ac, problem, step)):
+    if not near and (blacked_out := _blacked_out(ac, problem, solution)):
         return blacked_out, excused
     return (problem.planned, excused | (near or old)) if old else None
 
@@ -203,11 +246,11 @@ def _nodes(ac: AcGrid, found: Violation) -> np.ndarray:
 
 
 def _with_line_opened(
-    ac: AcGrid, problem: OpfProblem, step: SlpIterate, switchable: np.ndarray
+    ac: AcGrid, problem: OpfProblem, solution: OpfSolution, switchable: np.ndarray
 ) -> State | None:
     """Open the switchable line with most infeasibility at its ends, as where its own charging current is too much."""
     state = problem.planned
-    infeasibility = step.infeasibility_mva[ac.ends[:, ac.branch]].sum(axis=0) * (
+    infeasibility = solution.infeasibility_mva[ac.ends[:, ac.branch]].sum(axis=0) * (
         switchable & ac.live_branches(state)[ac.branch]
     )
     if infeasibility.max(initial=0.0) <= ac.tolerance_mw:
@@ -217,12 +260,12 @@ def _with_line_opened(
     )
 
 
-def _blacked_out(ac: AcGrid, problem: OpfProblem, step: SlpIterate) -> State | None:
+def _blacked_out(ac: AcGrid, problem: OpfProblem, solution: OpfSolution) -> State | None:
     """The last resort for an island that cannot be run. It is never taken for the island with most demand."""
     state = problem.planned
     island = AcEquations(ac, state, problem.roles).island
     main = np.argmax(np.bincount(island, ac.at_nodes(np.maximum(state.demand_mw, 0), ac.load_node)))
-    dead = (np.bincount(island, step.infeasibility_mva) > ac.tolerance_mw)[island]
+    dead = (np.bincount(island, solution.infeasibility_mva) > ac.tolerance_mw)[island]
     dead &= ~np.isin(island, [main, *island[ac.unit_node[problem.floor_mw > 0]]])
     return _switched_off(ac, state, dead) if dead.any() else None
 

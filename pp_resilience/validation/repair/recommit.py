@@ -12,11 +12,10 @@ _HOURS_OF_A_START = 4  # over which its cost is spread, to rank the units
 
 
 def start_costs(audit: Audit) -> np.ndarray:
-    """By unit: the cost of an hour at its minimum. It is infinite for one that a repair cannot start."""
+    """By unit: the cost of an hour on, without its energy. It is infinite for one that a repair cannot start."""
     units = audit.units
     able = units.controllable & np.isfinite(units.max_mw - units.min_mw) & (units.min_mw >= 0)
-    at_minimum = units.energy_cost(np.where(able, units.min_mw, 0.0))
-    cost = units.no_load_cost + at_minimum + units.startup_cost / _HOURS_OF_A_START
+    cost = units.no_load_cost + units.startup_cost / _HOURS_OF_A_START
     return np.where(able & audit.settings["commitment"], np.maximum(cost, 0.0), np.inf)
 
 

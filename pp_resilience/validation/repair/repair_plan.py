@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from ...solver import Deadline
 from ..cases import UnitOutputs
 from ..check import check_arguments, check_plan
 from ..kinds import kind_of
+from ..opf.prices import Aim
 from ..power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, AcChecker, PowerFlow
 from ..power_flow.violations import Violation
 from ..result import AcCheck, AcRepair
@@ -104,7 +106,9 @@ def repair_ac(
     checks = power_flow, power_flow_options, voltage_range_pu
     if plan is None:
         plan = own_plan(net, AcChecker(copy.deepcopy(net), *checks), output_mw, lines_out, load_scale)
-    kind = kind_of(plan)
+        kind = replace(kind_of(plan), aim=Aim.LEAST_CHANGE)
+    else:
+        kind = kind_of(plan)
     audit = Audit(net, plan)
     checker = AcChecker(audit.net, *checks)
     switchable = checker.grid.line_finder.resolve(switchable_lines, "switchable_lines")

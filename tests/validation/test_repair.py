@@ -178,7 +178,7 @@ def test_a_repaired_plan_is_judged_by_the_set_points_that_apply_writes():
     pp.create_gen(net, 3, 0.0, max_p_mw=0.0, min_q_mvar=0.0, max_q_mvar=10.0, controllable=True)
     plan = repair_ac(net, ppr.dispatch(net)).plan
     assert ppr.validate_ac(net, plan, n_minus_1=[]).ok
-    plan.states.vm_pu["gen", 1] += 0.02
+    plan.states.vm_pu["gen", 1] -= 0.02
     assert set(ppr.validate_ac(net, plan).violations.kind) == {"reactive_power"}
 
 

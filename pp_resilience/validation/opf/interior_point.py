@@ -21,7 +21,6 @@ _STATIONARY = 1e-3  # of the largest dual value
 _SIDES = np.array(
     [[1.0], [-1.0]]
 )  # how the distances to the lower and to the upper bound change with a variable
-STATS = []
 
 
 @dataclass(frozen=True)
@@ -30,24 +29,25 @@ class Optimum:
 
     x: np.ndarray
     objective: float
+    reduced_cost: np.ndarray  # by variable, fixed ones too: how the objective would change with it
     converged: bool
 
 
 def minimise(program: Program, deadline: Deadline) -> Optimum:
     """Raises `OutOfTime`."""
     path = _CentralPath(program)
-    for it in range(_ITERATIONS):
+    for _ in range(_ITERATIONS):
         deadline.check()
         if (converged := path.has_arrived()) or not path.advance():
             break
-    STATS.append((it, converged))
     x = program.lower.copy()
     x[path.free] = np.clip(path.x, path.lower, path.upper)
-    return Optimum(x, float(program.cost @ x + program.weight @ (x - program.centre) ** 2 / 2), converged)
+    objective = program.cost @ x + program.weight @ (x - program.centre) ** 2 / 2
+    return Optimum(x, float(objective), program.cost + path.kkt.whole_gradient(path.dual), converged)
 
 
 class _CentralPath:
-    """The iterate: the variables that are `free`, their `slack` to both bounds, and the dual values of rows and bounds."""
+    """The iterate: the `free` variables, their `slack` to both bounds, and the dual values of rows and bounds."""
 
     def __init__(self, program: Program):
         self.free = free = program.upper - program.lower > _FIXED

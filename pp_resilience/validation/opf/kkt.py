@@ -22,6 +22,7 @@ class KktSystem:
 
     def __init__(self, program: Program, free: np.ndarray):
         factors, exponents, linear = program.matrices()
+        self._whole = exponents, linear
         fixed = np.where(free, 0.0, program.lower)
         self._constant = program.constant + linear @ fixed
         self._fixed_exponent = exponents @ fixed
@@ -78,8 +79,13 @@ class KktSystem:
         gradient = (self._exponents_by_variable @ self._weighted).real + self._linear_by_variable @ dual
         return residual, gradient
 
+    def whole_gradient(self, dual: np.ndarray) -> np.ndarray:
+        """The same gradient at the last point, by the fixed variables too."""
+        exponents, linear = self._whole
+        return (self._weighted @ exponents).real + dual @ linear
+
     def factorise(self, diagonal: np.ndarray) -> bool:
-        """With `diagonal` added to the Hessian, and more until the inertia is that of a minimum. False if it never is."""
+        """Add `diagonal` to the Hessian, and more until the inertia is that of a minimum. False if it never is."""
         count = len(self._kept)
         self._single_diagonal = diagonal[self._single] + _PRIMAL_SHIFT
         softness = np.bincount(

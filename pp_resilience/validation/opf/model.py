@@ -46,16 +46,17 @@ class OpfSolution:
     state: State  # with the taps and shunts as they were
     voltage: np.ndarray
     positions: np.ndarray  # of the taps and shunts, not yet whole
+    step_gain: np.ndarray  # down and up, by tap or shunt: what one step would save, to first order
     loading_pu: np.ndarray  # ends by branches
     infeasibility_mva: np.ndarray  # by node: what could not be balanced, or relieved on a branch from there
     started: np.ndarray  # by unit: the share of it that is started
-    cost: float  # of the moves and the penalty, in money
-    money: float  # about the price of a MWh
+    cost: float  # in money: of the penalty, and of all moves but the steps
+    stake: float  # about what the load and its shedding cost, to judge a difference in `cost` by
     converged: bool
 
 
 class OpfModel:
-    """Only the `monitored` ends of branches are held to their ratings, and only `movable` steps move."""
+    """Only the `monitored` ends of branches are held to their ratings, and taps and shunts move only with `move_steps`."""
 
     def __init__(
         self,
@@ -64,7 +65,7 @@ class OpfModel:
         equations: AcEquations,
         voltage: np.ndarray,
         monitored: np.ndarray,
-        movable: np.ndarray,
+        move_steps: bool,
     ):
         self.ac = ac
         self.problem = problem
@@ -76,7 +77,7 @@ class OpfModel:
         self._add_shedding()
         self._add_reactive_power()
         self._add_voltages(voltage)
-        self._add_steps(movable, np.abs(voltage))
+        self._add_steps(move_steps, np.abs(voltage))
         self._add_standby()
         self._add_network()
         self._add_ratings(monitored)
@@ -160,21 +161,22 @@ class OpfModel:
             centre=np.log(set_pu),
         )
 
-    def _add_steps(self, movable: np.ndarray, vm_pu: np.ndarray) -> None:
+    def _add_steps(self, move_steps: bool, vm_pu: np.ndarray) -> None:
         """A tap scales its branch's admittances evenly on the way to either end of its range."""
         ac = self.ac
         now = self.equations.positions
-        ends = np.where(movable, [ac.steps.lowest, ac.steps.highest], now)
+        ends = np.array([ac.steps.lowest, ac.steps.highest])
         room = np.abs(ends - now)
+        self.has_room = room > 0
         # The last column is for the branches without a tap.
         self.steps = self.program.variables(
-            0.0, np.c_[room, [0, 0]], _STEP_COST * self.load_of_plant, start=0.0
+            0.0, np.c_[room * move_steps, [0, 0]], _STEP_COST * self.load_of_plant, start=0.0
         )
         self.branch_steps = np.tile(self.steps[:, -1:], ac.ends.shape[1])
         self.branch_steps[:, ac.tap_branch] = self.steps[:, ac.tap_step]
         self.growth = np.zeros((2, *self.equations.ports.shape), complex)
         ports = self.equations.ports[..., ac.tap_branch]
-        for side in range(2) if movable[ac.tap_step].any() else ():
+        for side in range(2):
             ratio = np.divide(
                 ac.two_ports(ends[side])[..., ac.tap_branch], ports, out=np.ones_like(ports), where=ports != 0
             )
@@ -259,17 +261,20 @@ class OpfModel:
         mw = np.where(x > _NOISE, x, 0.0) * self.base_mva
         voltage = np.exp(x[self.log_vm] + 1j * x[self.angle])
         moves = x[self.steps]
+        unit_money = self.base_mva * self.costs.money
         ports = self.equations.ports * np.exp((self.growth * x[self.branch_steps][:, None, None]).sum(axis=0))
+        state = self._state(x, mw, np.abs(voltage))
         return OpfSolution(
-            state=self._state(x, mw, np.abs(voltage)),
+            state=state,
             voltage=voltage,
             positions=self.equations.positions + (moves[1] - moves[0])[:-1],
+            step_gain=-optimum.reduced_cost[self.steps[:, :-1]] * self.has_room * unit_money,
             loading_pu=np.abs((ports * voltage[ac.ends]).sum(axis=1)) * ac.loading_pu_per_mva,
             infeasibility_mva=mw[self.unbalanced].sum(axis=(0, 1))
             + ac.at_nodes(mw[self.overload], self.overload_node),
             started=np.bincount(self.standby, x[self.corners].sum(axis=(0, 1)), len(ac.unit_node)),
-            cost=optimum.objective * self.base_mva * self.costs.money,
-            money=self.costs.money,
+            cost=(optimum.objective - (moves * self.program.cost[self.steps]).sum()) * unit_money,
+            stake=self.costs.money * (ac.size_mw + 2 * np.maximum(state.shed_mw, 0) @ self.costs.shedding),
             converged=optimum.converged,
         )
 

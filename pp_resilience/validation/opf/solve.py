@@ -10,14 +10,16 @@ from .model import OpfModel, OpfProblem, OpfSolution
 
 _FEW_BRANCHES = 300  # up to this many, all ratings enter at once
 _MONITORED_LOADING_PU = 0.7  # otherwise a rating enters once its branch has been loaded this far
-_WHOLE = 0.02  # of a step
-_NEAR_RELAXED = 2e-3  # of the cost of the load, at the marginal price
+_UNMOVED = 1e-4  # of a step
+_NEAR_RELAXED = 2e-3  # of what is at stake
+_ROUNDINGS = 8
+_LIKE_THE_BEST = 0.2  # steps that gain this share of what the best one does are first tried along with it
 
 
 def relaxed_opf(
-    ac: AcGrid, problem: OpfProblem, near: OpfSolution | None = None, movable: np.ndarray | None = None
+    ac: AcGrid, problem: OpfProblem, near: OpfSolution | None = None, *, move_steps: bool = True
 ) -> OpfSolution:
-    """The taps and shunts that are `movable`, by default all, may stop between their positions."""
+    """Taps and shunts may stop between their positions. `near` is a solution to start from."""
     state = problem.planned
     equations = AcEquations(ac, state, problem.roles)
     if near is None:
@@ -26,32 +28,45 @@ def relaxed_opf(
         loading_pu[:, ac.branch] = np.abs(np.asarray(state.flow_mw)) / ac.grid.branches.rating_mw
     else:
         voltage, loading_pu = near.voltage, near.loading_pu
-    if movable is None:
-        movable = np.ones(len(equations.positions), bool)
     rated = (ac.loading_pu_per_mva > 0) & equations.live
     monitored = rated & (len(ac.branch) <= _FEW_BRANCHES)
     while True:
         monitored |= rated & (loading_pu > _MONITORED_LOADING_PU * problem.max_loading_pu)
-        solution = OpfModel(ac, problem, equations, voltage, monitored, movable).solve()
+        solution = OpfModel(ac, problem, equations, voltage, monitored, move_steps).solve()
         voltage, loading_pu = solution.voltage, solution.loading_pu
         if not (rated & ~monitored & (loading_pu > problem.max_loading_pu)).any():
             return solution
 
 
 def solve_opf(ac: AcGrid, problem: OpfProblem) -> OpfSolution:
-    """Positions are rounded to the nearest, or away from the present ones if that is better."""
+    """Positions are rounded. While that costs much, those that the dual values point to are moved by a step."""
     now = ac.steps.positions(problem.planned)
     relaxed = relaxed_opf(ac, problem)
-    if (np.abs(relaxed.positions - now) < 1e-4).all():
+    if (np.abs(relaxed.positions - now) < _UNMOVED).all():
         return relaxed
-    nearest = np.round(relaxed.positions)
-    away = now + np.sign(relaxed.positions - now) * np.ceil(np.abs(relaxed.positions - now) - _WHOLE)
 
     def at(positions: np.ndarray) -> OpfSolution:
-        fixed = replace(problem, planned=replace(problem.planned, steps=ac.steps.moved(positions)))
-        return relaxed_opf(ac, fixed, relaxed, np.zeros(len(now), bool))
+        state = replace(problem.planned, steps=ac.steps.moved(positions))
+        return relaxed_opf(ac, replace(problem, planned=state), relaxed, move_steps=False)
 
-    best = at(nearest)
-    if best.cost - relaxed.cost > _NEAR_RELAXED * ac.size_mw * relaxed.money and (away != nearest).any():
-        best = min(best, at(away), key=lambda solution: solution.cost)
+    tolerance = _NEAR_RELAXED * relaxed.stake
+    best = at(np.round(relaxed.positions))
+    untried = np.abs(best.positions - relaxed.positions) > _UNMOVED
+    most = len(now)
+    for _ in range(_ROUNDINGS):
+        gain = best.step_gain.max(axis=0) * untried
+        if best.cost <= relaxed.cost + tolerance or gain.max() <= tolerance:
+            break
+        chosen = np.argsort(-gain)[: min(most, np.count_nonzero(gain >= _LIKE_THE_BEST * gain.max()))]
+        positions = best.positions.copy()
+        positions[chosen] += 2 * best.step_gain.argmax(axis=0)[chosen] - 1
+        if (trial := at(positions)).cost < best.cost:
+            best = trial
+            untried[chosen] = False
+        elif len(chosen) > 1:
+            most = len(chosen) // 2
+        else:
+            untried[chosen] = False
+    if best.cost > relaxed.cost + tolerance and (best.positions != now).any():
+        best = min(best, at(now), key=lambda solution: solution.cost)
     return best

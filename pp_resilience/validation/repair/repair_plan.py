@@ -8,13 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ...errors import InfeasibleError, SolverError
-from ...grid.arguments import flag, number
+from ...grid.arguments import flag, time_limit
 from ...grid.types import Labels, LoadScale, TaskExecutor
 from ...operation.plan import Plan
-from ...solver import Deadline
 from ..cases import UnitOutputs
 from ..check import check_arguments, check_plan
 from ..kinds import kind_of
@@ -49,9 +46,9 @@ def repair_ac(
     executor: TaskExecutor | None = None,
     time_limit_s: float | None = None,
 ) -> AcRepair:
-    """Make each state hold in AC by voltage set points, taps and shunts, then redispatch, and last by shedding.
+    """Make each state hold in AC at least cost, by voltage set points, taps, shunts, redispatch and shedding.
 
-    Each state gets a corrective OPF, solved by sequential linear programming. No limit is widened, and the plan's
+    Each state gets an AC optimal power flow at the plan's own prices. No limit is widened, and the plan's
     rules, such as ramps, are kept. A hardening plan may get more reserve and commit more units.
 
     Parameters
@@ -101,8 +98,7 @@ def repair_ac(
     check_arguments(net, plan, output_mw=output_mw, lines_out=lines_out, load_scale=load_scale)
     replan = flag(replan, "replan")
     progress = flag(progress, "progress")
-    unlimited = time_limit_s is None or (isinstance(time_limit_s, float) and time_limit_s == np.inf)
-    deadline = Deadline(None if unlimited else number(time_limit_s, "time_limit_s"))
+    deadline = time_limit(time_limit_s)
     checks = power_flow, power_flow_options, voltage_range_pu
     if plan is None:
         plan = own_plan(net, AcChecker(copy.deepcopy(net), *checks), output_mw, lines_out, load_scale)

@@ -56,7 +56,7 @@ class OpfSolution:
 
 
 class OpfModel:
-    """Only the `monitored` ends of branches are held to their ratings, and taps and shunts move only with `move_steps`."""
+    """Only the `monitored` ends of branches are held to their ratings. Taps and shunts move with `move_steps`."""
 
     def __init__(
         self,

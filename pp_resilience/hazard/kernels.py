@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from pp_resilience.grid.geosphere import EARTH_RADIUS_KM
-from pp_resilience.jit import cached_njit
+from pp_resilience.jit import cached_njit, linked_njit
 
 REACH_KM = 700.0
 """Wind and rain fade linearly to nothing over the last `FADE_KM` before this distance from the centre."""
@@ -21,9 +21,11 @@ PROFILE_BINS = 512
 CURVE_STEP_M_PER_S = 0.02
 _BLOCK = 256
 _EVALUATIONS_WORTH_THREADS = 1_000_000
+_Vector = tuple[float, float, float]
 
-_compiled = cached_njit(nogil=True, fastmath=True, error_model="numpy")
-_inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
+_compiled = cached_njit(nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)
+# These allocate nothing, and so need not count references. Array methods are avoided, as slow to compile.
+_inlined = linked_njit(forceinline=True, fastmath=True, error_model="numpy", _nrt=False)
 
 
 class Field(NamedTuple):
@@ -84,7 +86,7 @@ def _fade(radius_km: float) -> float:
     return min(max((REACH_KM - radius_km) / FADE_KM, 0.0), 1.0)
 
 
-@_compiled
+@_inlined
 def _rain_mm_per_h(rain: np.ndarray, step: int, radius_km: float) -> float:
     central, wettest, wettest_km, decay_km = rain[step, 0], rain[step, 1], rain[step, 2], rain[step, 3]
     if radius_km < wettest_km:
@@ -92,9 +94,20 @@ def _rain_mm_per_h(rain: np.ndarray, step: int, radius_km: float) -> float:
     return wettest * np.exp((wettest_km - radius_km) / decay_km) * _fade(radius_km)
 
 
-@_compiled
-def _enclosing_circle(sites: np.ndarray) -> tuple[np.ndarray, float]:
-    middle = sites[:, sites.shape[1] // 2].copy()
+@_inlined
+def _start_block(all_sites: np.ndarray, first: int, sites: np.ndarray, memory: np.ndarray) -> None:
+    """Copy a block's sites side by side, and clear its memory."""
+    for site in range(sites.shape[1]):
+        for axis in range(3):
+            sites[axis, site] = all_sites[axis, first + site]
+        for row in range(_ROWS):
+            memory[row, site] = 0.0
+
+
+@_inlined
+def _enclosing_circle(sites: np.ndarray) -> tuple[_Vector, float]:
+    half = sites.shape[1] // 2
+    middle = sites[0, half], sites[1, half], sites[2, half]
     widest = 0.0
     for site in range(sites.shape[1]):
         x, y, z = sites[0, site] - middle[0], sites[1, site] - middle[1], sites[2, site] - middle[2]
@@ -103,7 +116,7 @@ def _enclosing_circle(sites: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @_inlined
-def _out_of_reach(centre: np.ndarray, step: int, middle: np.ndarray, extent_km: float) -> bool:
+def _out_of_reach(centre: np.ndarray, step: int, middle: _Vector, extent_km: float) -> bool:
     x, y, z = middle[0] - centre[step, 0], middle[1] - centre[step, 1], middle[2] - centre[step, 2]
     return np.sqrt(x * x + y * y + z * z) * EARTH_RADIUS_KM > REACH_KM + extent_km
 
@@ -169,23 +182,29 @@ def _blow(field: Field, step: int, sites: np.ndarray, memory: np.ndarray, follow
 
 
 @_inlined
-def _wind_bounds(field: Field, ceiling: np.ndarray, middle: np.ndarray, extent_km: float) -> np.ndarray:
-    """By step, a wind that no site in a circle can exceed, nor be credited with as it crosses Rmax."""
-    steps = len(field.hours)
-    near_km, position = np.empty(steps), np.empty(steps)
+def _wind_bounds(
+    field: Field, ceiling: np.ndarray, middle: _Vector, extent_km: float, by_step: np.ndarray
+) -> int:
+    """By step, a wind that no site in a circle can exceed, nor be credited with as it crosses Rmax.
+
+    These go into the first of the three rows of `by_step`. Returns the step of the highest.
+    """
+    steps, likeliest = len(field.hours), 0
+    bounds, near_km, position = by_step[0], by_step[1], by_step[2]
     for step in range(steps):
         centre = field.centre
         x, y, z = middle[0] - centre[step, 0], middle[1] - centre[step, 1], middle[2] - centre[step, 2]
         near_km[step] = max(np.sqrt(x * x + y * y + z * z) * EARTH_RADIUS_KM - extent_km, 0.0)
         position[step] = near_km[step] / (near_km[step] + field.rmax_km[step])
-    bounds = np.zeros(steps)
     for step in range(steps):
         before, after = max(step - 1, 0), min(step + 1, steps - 1)
         if min(position[before], position[step], position[after]) <= 0.5:
             bounds[step] = max(ceiling[before, 0], ceiling[step, 0], ceiling[after, 0])
         else:
             bounds[step] = ceiling[step, int(position[step] * PROFILE_BINS)] * _fade(near_km[step])
-    return bounds
+        if bounds[step] > bounds[likeliest]:
+            likeliest = step
+    return likeliest
 
 
 @_compiled
@@ -197,18 +216,21 @@ def peak_kernel(
     `ceiling` is by step the highest wind from each bin of the profile outwards. Steps that cannot raise the peak
     anywhere in a block of sites are skipped, so sites should be in an order that keeps neighbours together.
     """
+    by_step = np.empty((3, len(field.hours)))
     for start in range(first, stop, _BLOCK):
         end = min(start + _BLOCK, stop)
-        block = sites[:, start:end].copy()
+        block, memory = np.empty((3, end - start)), np.empty((_ROWS, end - start))
+        _start_block(sites, start, block, memory)
         middle, extent_km = _enclosing_circle(block)
-        bounds = _wind_bounds(field, ceiling, middle, extent_km)
-        memory = np.zeros((_ROWS, end - start))
+        likeliest, bounds = _wind_bounds(field, ceiling, middle, extent_km, by_step), by_step[0]
         last_step, lowest = -2, 0.0
         for turn in range(-1, len(bounds)):
-            step = turn if turn >= 0 else bounds.argmax()  # the likeliest first, so that more can be skipped
+            step = turn if turn >= 0 else likeliest  # that one first, so that more can be skipped
             if bounds[step] > lowest:
                 _blow(field, step, block, memory, turn > 0 and last_step == step - 1)
-                last_step, lowest = turn, memory[_HIGHEST].min()
+                last_step, lowest = turn, memory[_HIGHEST, 0]
+                for site in range(end - start):
+                    lowest = min(lowest, memory[_HIGHEST, site])
         for site in range(end - start):
             peak[start + site] = memory[_HIGHEST, site]
 
@@ -252,14 +274,17 @@ def hazard_kernel(
     All curves of a line share one evaluation of the wind. A capacity curve is read once an hour, at the
     highest wind so far, and a rate is integrated by the trapezoid rule. Hour h begins with `first_step[h]`.
     """
-    before = np.zeros(len(parts.curve))
+    before = np.empty(len(parts.curve))
     for line in range(first, stop):
-        block = sites[:, parts.first_site[line] : parts.first_site[line + 1]].copy()
         factor = site_factor[parts.first_site[line] : parts.first_site[line + 1]]
         own_parts = range(parts.first_part[line], parts.first_part[line + 1])
-        has_rate = parts.is_rate[parts.first_part[line] : parts.first_part[line + 1]].any()
+        has_rate = False
+        for part in own_parts:
+            before[part] = 0.0
+            has_rate |= parts.is_rate[part]
+        block, memory = np.empty((3, len(factor))), np.empty((_ROWS, len(factor)))
+        _start_block(sites, parts.first_site[line], block, memory)
         middle, extent_km = _enclosing_circle(block)
-        memory = np.zeros((_ROWS, len(factor)))
         last_step, old_sum = -2, 0.0
         for hour in range(len(first_step) - 1):
             strongest = 0.0
@@ -283,7 +308,9 @@ def hazard_kernel(
             if not strongest:
                 continue
             wind[hour, line] = strongest
-            new_sum = memory[_HIGHEST].sum()
+            new_sum = 0.0
+            for site in range(len(factor)):
+                new_sum += memory[_HIGHEST, site]
             if new_sum == old_sum:  # no site has seen a new peak
                 continue
             old_sum = new_sum

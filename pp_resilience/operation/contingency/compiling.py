@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-from numba import njit
 
-from ...jit import cached_njit
+from ...jit import cached_njit, linked_njit
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -34,9 +33,9 @@ def _checksum(path: Path) -> int:
     return zlib.crc32(repr([source, *(_checksum(path.with_stem(name)) for name in imported)]).encode())
 
 
-subroutine = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
+subroutine = linked_njit(error_model="numpy")
 """Only kernels may call these: the wrapper that unpacks Python's arguments is costly to compile, and left out."""
-in_place = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
+in_place = linked_njit(error_model="numpy", _nrt=False)
 """A subroutine that allocates nothing, and so need not count references: on a small grid that is most of the work."""
 
 integer = cast(Callable[[int], int], np.int64)

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..inputs import locate
 from ..inputs.header import plain_name
 from ..inputs.labels import LabelFinder, whole_number_in
-from ..inputs.numbering import labels_by_number, numbers_as_labels
+from ..inputs.numbering import NUMBER_COLUMN, labels_by_number, numbers_as_labels
 
 Owners = list[list[Any]]
 """For each row, the labels of the elements that it stands for: none if it is not in the net."""
@@ -22,7 +22,7 @@ _WEAK_KEYS = ("index", "id", "")
 def key_columns(element: str) -> list[str]:
     """Those that are looked for, the likeliest first."""
     numbers = ["bus_number", "bus_i"] if element == "bus" else ["branch", "branch_id"]
-    own = [element, f"{element}_id", f"{element}_index", *numbers, "case_number"]
+    own = [element, f"{element}_id", f"{element}_index", *numbers, NUMBER_COLUMN]
     return [*own, "name", f"{element}_name", "index", "id"]
 
 
@@ -49,7 +49,7 @@ def owners_by_key(net: Any, element: str, cells: pd.Series, key: str, place: str
     if key.endswith("name") and any(owners := _by_label_or_name(net, element, cells, names_only=True)):
         return owners
     numbered = None
-    if key in ("bus_number", "bus_i", "branch", "branch_id", "case_number"):
+    if key in ("bus_number", "bus_i", "branch", "branch_id", NUMBER_COLUMN):
         by_number = labels_by_number(net, element)
         numbered = [by_number.get(whole_number_in(cell) or 0) for cell in cells] if by_number else None
     if numbered is None and key and not key.endswith("index"):
@@ -58,7 +58,7 @@ def owners_by_key(net: Any, element: str, cells: pd.Series, key: str, place: str
             element,
             list(cells),
             place=place,
-            prefer_numbers=element == "bus" and "case_number" in table,
+            prefer_numbers=element == "bus" and NUMBER_COLUMN in table,
             remedy=f"Name the column {element}_index for labels, or case_number for the case's numbers.",
         )
     if numbered is not None:

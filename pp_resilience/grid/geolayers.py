@@ -17,7 +17,7 @@ import shapely
 from ..errors import InputError
 from ..inputs import read_bytes
 from ..inputs.code_pages import CODE_PAGES, likely_code_pages
-from ..inputs.files import ZIP_MARK, content_suffix, damaged, open_archive
+from ..inputs.files import ZIP_MARK, content_suffix, unpack_archive
 from ..inputs.origin import Origin
 from ..inputs.text import decode, warn_of_doubt
 
@@ -148,11 +148,7 @@ def _unpacked(path: Path) -> Iterator[list[Path]]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if data.startswith(ZIP_MARK):
-            archive = open_archive(data, path)
-            try:
-                archive.extractall(folder)
-            except Exception as error:  # each kind of compression has errors of its own
-                raise damaged(path, error) from error
+            unpack_archive(data, path, folder)
         else:
             (folder / path.stem).write_bytes(data)
         yield _datasets_in(folder) or [file for file in folder.iterdir() if content_suffix(file) == ".xml"]

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from ..inputs.remarks import counted, some
 from .flow import islands
 from .geoshapes import line_ends, route_legs, route_length_km
-from .geosphere import EARTH_RADIUS_KM, arc_km, unit_vectors
+from .geosphere import EARTH_RADIUS_KM, arc_km, normalised, unit_vectors
 
 _VOLTAGE_COLUMN = re.compile(r"volt(?!_?class)|(^|_)kv($|_)|电压|電圧|전압|spannung|tension", re.IGNORECASE)
 _SAME_LEVEL = 0.15  # relative: 380 kV and 420 kV are one level, 110 kV and 132 kV two
@@ -39,8 +39,7 @@ def missed_km(net: Any, points: pd.Series, routes: pd.Series) -> pd.Series:
     gap_km = np.full((len(routes), 2), np.nan)
     for side in (0, 1):
         share = ((ends[line, side] - first) * along).sum(axis=1) / np.maximum((along**2).sum(axis=1), 1e-30)
-        nearest = first + np.clip(share, 0, 1)[:, None] * along
-        nearest /= np.linalg.norm(nearest, axis=1, keepdims=True)
+        nearest = normalised(first + np.clip(share, 0, 1)[:, None] * along)
         np.fmin.at(gap_km[:, side], line, arc_km(nearest, ends[line, side]))
     span_km = arc_km(ends[:, 0], ends[:, 1])
     reach_km = _reach_km(np.nan_to_num(span_km, nan=np.inf))

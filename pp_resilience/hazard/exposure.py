@@ -202,7 +202,7 @@ class Exposure(Result):
             self.track.label if self.track else f"{len(self.tracks)} storms" if self.tracks else "Wind table"
         )
         period = f"{len(self.failure_probability)} h"
-        if self.start is not None and len(set(self.member_starts)) <= 1:
+        if is_dated(self):
             period += f" from {self.start:%Y-%m-%d %H:%M} UTC"
         rows = [f"{cause}: {total.sum():.3g} of {len(total)} lines are expected to fail in {period}."]
         if self.storms_per_year is not None:
@@ -221,6 +221,11 @@ class Exposure(Result):
                 f"Lines most at risk: {worst}.",
             ]
         return "\n".join([*rows, *scope_in(self.notes)])
+
+
+def is_dated(exposure: Exposure) -> bool:
+    """Whether its hours are times of one clock, as they are not for a catalogue."""
+    return exposure.start is not None and len(set(exposure.member_starts)) <= 1
 
 
 FailureProbability: TypeAlias = Exposure | HourlyTable

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .exposure import CALM_LIMITS_M_PER_S, Exposure, hourly_table
-from .outage import mean_failure
+from .outage import failed_by_hour, mean_failure
 
 
 class StormDamage(NamedTuple):
@@ -61,8 +61,7 @@ class DamageTables:
         self._probability[:, member][:, :, overhead] = storm.probability
         self._share[:, member][:, overhead] = storm.collapse_share
         self._calm[member][:, overhead] = storm.calm_hours
-        with np.errstate(divide="ignore"):
-            fails = -np.expm1(np.log1p(-storm.probability).sum(axis=1))
+        fails = failed_by_hour(storm.probability)[:, -1]
         self._fails[:, member][:, overhead] = fails
         self._collapses[:, member][:, overhead] = fails * storm.collapse_share
         self._peak[member, overhead] = storm.peak_m_per_s

@@ -64,10 +64,15 @@ def repair_times(repair_hours: Any, lines: pd.Index) -> np.ndarray:
     return hours
 
 
-def outage_of(failure: np.ndarray, repair_h: np.ndarray) -> np.ndarray:
-    """The same for arrays whose last two axes are hours and lines."""
+def failed_by_hour(failure: np.ndarray, dtype: Any = float) -> np.ndarray:
+    """The probability of having failed by the end of each hour. The last two axes are hours and lines."""
     with np.errstate(divide="ignore"):
-        failed = 0.0 - np.expm1(np.cumsum(np.log1p(-failure), axis=-2, dtype=float))
+        return 0.0 - np.expm1(np.cumsum(np.log1p(-failure), axis=-2, dtype=dtype))
+
+
+def outage_of(failure: np.ndarray, repair_h: np.ndarray) -> np.ndarray:
+    """`outage_probability` for such arrays."""
+    failed = failed_by_hour(failure)
     repaired_from = np.arange(failure.shape[-2])[:, None] - repair_h
     repaired = failed[..., np.maximum(repaired_from, 0).astype(int), np.arange(failure.shape[-1])]
     return np.maximum(failed - np.where(repaired_from >= 0, repaired, 0), 0)

@@ -7,12 +7,12 @@ from .batts import coriolis_per_s
 from .coastline import is_on_land
 from .kernels import Field
 from .land import LAND_FACTOR
-from .track import Track
+from .track import QUADRANTS, RADIUS_KNOTS, Track
 from .units import GALE_M_PER_S, KNOT_M_PER_S
 
-_KNOTS = (64, 50, 34)
+_KNOTS = RADIUS_KNOTS[::-1]  # from the eye outwards
 _THRESHOLDS_M_PER_S = np.array(_KNOTS) * KNOT_M_PER_S
-_COLUMNS = [f"r{knots}_{quadrant}" for quadrant in ("ne", "se", "sw", "nw") for knots in _KNOTS]
+_COLUMNS = [f"r{knots}_{quadrant}" for quadrant in QUADRANTS for knots in _KNOTS]
 _LONGEST_GAP_H = 12.0
 # Agencies report the farthest reach in a quadrant, and Chavas and Knaff take this share of it as the mean.
 _MEAN_REACH = 0.85

@@ -10,6 +10,8 @@ import pandas as pd
 from ..errors import InputError
 
 TRACK_COLUMNS = ("lon", "lat", "vmax_m_per_s", "pressure_hpa", "rmax_km")
+RADIUS_KNOTS = (34, 50, 64)
+QUADRANTS = ("ne", "se", "sw", "nw")
 
 UtcTime: TypeAlias = str | int | datetime | np.datetime64
 """A time, in UTC unless it has a zone. 2018091100 is a date and an hour."""

@@ -66,6 +66,14 @@ def open_archive(data: bytes, path: FilePath) -> zipfile.ZipFile:
     return archive
 
 
+def unpack_archive(data: bytes, path: FilePath, folder: Path) -> None:
+    archive = open_archive(data, path)
+    try:
+        archive.extractall(folder)
+    except Exception as error:  # each kind of compression has errors of its own
+        raise damaged(path, error) from error
+
+
 def damaged(path: FilePath, cause: object) -> InputError:
     """The error for a file that its format's reader gave up on."""
     return InputError(f"{path} is cut short or damaged ({cause}). Save or copy it again.")

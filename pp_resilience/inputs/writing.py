@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -67,13 +67,14 @@ def _write_excel(frame: pd.DataFrame, path: Path) -> None:
     check_limit("columns for an Excel sheet", frame.shape[1], _EXCEL_COLUMNS)
     book = Workbook(write_only=True)
     page = book.create_sheet("table")
-    page.append(list(_excel_cells(page, tuple(frame.columns))))
+    page.append(list(excel_cells(page, tuple(frame.columns))))
     for row in frame.itertuples(index=False, name=None):
-        page.append(list(_excel_cells(page, row)))
+        page.append(list(excel_cells(page, row)))
     book.save(path)
 
 
-def _excel_cells(page: Any, row: tuple[Any, ...]) -> Iterator[Any]:
+def excel_cells(page: Any, row: Iterable[Any]) -> Iterator[Any]:
+    """A row's values as openpyxl can append them to a sheet."""
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     for value in row:

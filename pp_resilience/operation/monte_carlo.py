@@ -22,7 +22,7 @@ from .histories.operating import OperatedGrid, StateSolver
 from .histories.spells import Spells, find_spells
 from .histories.stores import DISCHARGE_PRICE, Stores, discharge, with_stores
 from .histories.ties import with_ties
-from .outages import OutageModel, Outages, read_outage_model
+from .outages import OutageModel, SampledOutages, read_outage_model
 from .ranking import LOSS_OF_LOAD_MW, LineRanking, RankingSums, solves_for_ranking
 from .restoration import read_restoration
 from .sampling import HISTORIES_PER_STREAM, resolve_seed
@@ -136,7 +136,7 @@ class Totals(NamedTuple):
     ranking: RankingSums
 
 
-def draw_spells(simulation: Simulation, block: Block, solver: StateSolver) -> tuple[Outages, Spells]:
+def draw_spells(simulation: Simulation, block: Block, solver: StateSolver) -> tuple[SampledOutages, Spells]:
     model, operated = simulation.model, simulation.operated
     outages = model.draw(block.samples, simulation.seed, block.first, simulation.storm_probability)
     switching_hours = 0

@@ -19,7 +19,7 @@ _KINDS = ("outage", "collapse")
 _LONGEST_QUANTILE = 0.99  # a lognormal's tail would keep the odd line out for years
 
 
-class Outages(NamedTuple):
+class SampledOutages(NamedTuple):
     """The first two have a value for each sample. The rest have one for each failure, by sample and then branch."""
 
     storm: np.ndarray
@@ -65,7 +65,7 @@ class OutageModel:
 
     def draw(
         self, samples: int, seed: int, first: int = 0, storm_probability: np.ndarray | None = None
-    ) -> Outages:
+    ) -> SampledOutages:
         """Histories number `first` and on. Storms are drawn by `storm_probability`, or else by their own weights."""
         failures, repairs = self.failures, self.repairs
         storm, sample, position, start = failures.draw(samples, seed, first, storm_probability)
@@ -89,7 +89,7 @@ class OutageModel:
         if storm_probability is not None:
             weight = (failures.storm_weights / failures.storm_weights.sum())[storm]
             weight /= (storm_probability / storm_probability.sum())[storm]
-        return Outages(storm, weight, sample, branch, start, ready, end)
+        return SampledOutages(storm, weight, sample, branch, start, ready, end)
 
 
 def read_outage_model(

@@ -52,7 +52,7 @@ class _LossState(NamedTuple):
     hours: float
     shed_mw: float
     caused_mw: float
-    ceiling_mw: np.ndarray  # by line out: the proxy for its saving, 0 only if it surely saves nothing
+    proxy_mw: np.ndarray  # by line out: the proxy for its saving, 0 only if it surely saves nothing
 
     @property
     def lines(self) -> np.ndarray:
@@ -81,11 +81,11 @@ class LineRanking:
         # Systematic sampling, which spreads the sample over the histories.
         sampled = (np.diff(np.floor(rng.random() + np.cumsum(np.r_[0, chances]))) > 0) | (chances == 1)
         for state, chance, is_sampled in zip(self._states, chances, sampled, strict=True):
-            estimate = _parts_mwh(state, state.ceiling_mw)
+            estimate = _parts_mwh(state, state.proxy_mw)
             proxy[:, state.lines] += estimate
             if is_sampled:
                 savings = np.zeros(state.lines.size)
-                for position in np.flatnonzero(state.ceiling_mw).tolist():
+                for position in np.flatnonzero(state.proxy_mw).tolist():
                     savings[position] = state.shed_mw - total_mw(state.state.without(position))
                 savings[savings < LOSS_OF_LOAD_MW] = 0.0
                 sampled_proxy[:, state.lines] += estimate / chance
@@ -94,7 +94,7 @@ class LineRanking:
 
     def _chances(self, allowed_solves: float) -> np.ndarray:
         """Of being sampled: in proportion to a state's loss over the root of its work, which gives least variance."""
-        solves = np.array([max(np.count_nonzero(state.ceiling_mw), 1) for state in self._states])
+        solves = np.array([max(np.count_nonzero(state.proxy_mw), 1) for state in self._states])
         if solves.sum() <= allowed_solves:
             return np.ones(solves.size)
         worth = np.array([state.hours * state.caused_mw for state in self._states]) / np.sqrt(solves)
@@ -133,7 +133,7 @@ def saving_proxies_mw(
 
 def _parts_mwh(state: _LossState, savings_mw: np.ndarray) -> np.ndarray:
     """Shares follow the savings. Where no line saves anything alone, those that might share equally."""
-    suspect = state.ceiling_mw > 0
+    suspect = state.proxy_mw > 0
     weights = savings_mw if savings_mw.any() else suspect if suspect.any() else np.ones(suspect.size)
     return state.hours * np.array([state.caused_mw * weights / weights.sum(), savings_mw])
 

@@ -10,13 +10,12 @@ from .histories.spells import each_hour
 from .islands import dark_island_notes
 from .monte_carlo import BAND_SAMPLES, Records, Simulation, Totals, padded_sum
 from .risk import Assessment
-from .statistics import exceedance, exceeded_with
+from .statistics import exceedance, exceeded_with, sampling_range
 
 _BAND = (0.05, 0.95)
 _MOST_BAND_POINTS = 5_000_000  # beyond so many hours of loss in all, the band is taken only every few hours
 _RETURN_PERIODS_YEARS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
 _FEWEST_BEYOND = 10  # samples at or above the loss of a return period
-_NORMAL_95 = 1.96
 
 
 def intact_mw(simulation: Simulation) -> np.ndarray:
@@ -157,7 +156,7 @@ def _return_periods(simulation: Simulation, records: Records) -> pd.DataFrame | 
     rows = {}
     for years in _RETURN_PERIODS_YEARS:
         chance = 1 / (rate * years)
-        curves = (probability + side * _NORMAL_95 * error for side in (0, -1, 1))
+        curves = (probability, *sampling_range(probability, error))
         losses = [levels[curve > chance].max(initial=0.0) for curve in curves]
         if (
             years <= catalogue_years * (1 + 1e-6)

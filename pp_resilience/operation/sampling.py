@@ -8,6 +8,7 @@ import numpy as np
 from ..grid import Grid
 from ..grid.arguments import line_probabilities, whole_number
 from ..hazard import Exposure
+from ..hazard.outage import failed_by_hour
 
 HISTORIES_PER_STREAM = 32
 """Histories that share a stream of random numbers. Changing it changes every seeded result."""
@@ -26,11 +27,6 @@ class Failures:
     @property
     def hours(self) -> int:
         return self.failed_by.shape[1]
-
-    @property
-    def expected_count(self) -> float:
-        """Lines that fail in a storm."""
-        return float(np.average(self.expected_counts, weights=self.storm_weights))
 
     @property
     def expected_counts(self) -> np.ndarray:
@@ -90,8 +86,7 @@ def read_failures(grid: Grid, failure_probability: Any, what: str = "failure_pro
     if exposure and exposure.member_failure_probability is not None:
         columns = table.columns.get_indexer(grid.lines[lines])
         hourly, weights = exposure.member_failure_probability[:, :, columns], exposure.member_weights
-    with np.errstate(divide="ignore"):
-        failed_by = -np.expm1(np.cumsum(np.log1p(-hourly), axis=1))
+    failed_by = failed_by_hour(hourly, hourly.dtype)
     return Failures(
         lines, failed_by, weights, exposure.storms_per_year if exposure else None, len(grid.lines)
     )

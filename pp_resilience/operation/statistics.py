@@ -1,9 +1,17 @@
 """Estimates from samples with importance weights, for which the mean of weight x value is an expectation."""
 
+from typing import Any
+
 import numpy as np
 
 CONFIDENCE = 0.95
 STANDARD_ERRORS = 1.645  # of a normal variable that a one-sided bound at `CONFIDENCE` allows for
+_TWO_SIDED_STANDARD_ERRORS = 1.96
+
+
+def sampling_range(mean: Any, error: Any) -> tuple[Any, Any]:
+    """The interval around a mean that holds the truth with `CONFIDENCE`, from its standard error."""
+    return mean - _TWO_SIDED_STANDARD_ERRORS * error, mean + _TWO_SIDED_STANDARD_ERRORS * error
 
 
 def standard_error(terms: np.ndarray) -> float:

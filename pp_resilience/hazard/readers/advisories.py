@@ -9,8 +9,9 @@ from itertools import pairwise
 import pandas as pd
 
 from ...errors import InputError
+from ..track import RADIUS_KNOTS
 from ..units import KNOT_M_PER_S, NAUTICAL_MILE_KM
-from .fixes import RADIUS_KNOTS, StormRecord, ready, warn
+from .fixes import StormRecord, ready, time_of, warn
 from .lines import DATE_IN_WORDS, MONTHS, bare_name, nearest_day, signed_degrees
 from .seasons import BASIN_OF_LETTER, season_of
 
@@ -138,7 +139,7 @@ def read_nhc_advisories(name: str, text: str) -> list[StormRecord]:
         ahead = _NHC_FORECAST.search(body, centre.end())
         steps = [(centre, (ahead or end).start()), *bulletin.steps(_NHC_FORECAST, _NHC_FIX, len(body))]
         fixes = [bulletin.fix(found, stop, issued, _nhc_radii) for found, stop in steps]
-        cycle = pd.Timestamp(fixes[0][1] - 3 * 3600, unit="s", tz="UTC").floor("6h")
+        cycle = time_of(fixes[0][1] - 3 * 3600).floor("6h")
         number = re.search(r"\b((?:AL|EP|CP)\d\d)(\d{4}|\d\d)\b", body)
         season = number and (number[2] if len(number[2]) == 4 else issued.year)
         storm_id = f"{number[1]}{season}" if number else ""
@@ -170,7 +171,7 @@ def read_jtwc_warnings(name: str, text: str) -> list[StormRecord]:
             raise bulletin.lacks("position")
         basin, start = BASIN_OF_LETTER.get(title[2], "XX"), fixes[0][1]
         storm_id = f"{basin}{title[1]}{season_of(basin, int(title[1]), start, start)}"
-        cycle = pd.Timestamp(start, unit="s", tz="UTC")
+        cycle = time_of(start)
         storms.append(bulletin.record(fixes, "jtwc_warning", storm_id, title[3] or "", cycle))
     return storms
 

@@ -2,8 +2,6 @@
 
 import os
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -14,7 +12,8 @@ import pandas as pd
 
 from ...errors import InputError
 from ...inputs import read_bytes
-from ...inputs.files import ZIP_MARK, damaged, open_archive
+from ...inputs.files import ZIP_MARK, open_archive, unpack_archive
+from ...inputs.remarks import some
 from .fixes import StormRecord, UnknownFormatError, warn, warn_of_faults
 
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".shp.xml")
@@ -68,10 +67,7 @@ def gather(source: Any, read: Callable[[Any], list[StormRecord]]) -> list[StormR
             else:
                 storms += [replace(storm, file=number) for storm in found] if number else found
     if passed_over:
-        more = f" and {len(passed_over) - 5} more" if len(passed_over) > 5 else ""
-        warn(
-            f"These files are in no known track format, and are left out: {', '.join(passed_over[:5])}{more}."
-        )
+        warn(f"These files are in no known track format, and are left out: {some(passed_over)}.")
     return _without_repeats(storms, [file for file, _ in files]) if len(files) > 1 else storms
 
 
@@ -85,10 +81,7 @@ def _files(source: Any, stack: ExitStack, depth: int) -> Iterator[Any]:
             raise InputError(f"{source} is a zip file within zip files. Unpack it.")
         data, shown = read_bytes(source), str(source)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        try:
-            open_archive(data, source).extractall(folder)
-        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-            raise damaged(source, error) from error
+        unpack_archive(data, source, folder)
     elif not folder.is_dir():
         yield source
         return

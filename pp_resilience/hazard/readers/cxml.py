@@ -13,10 +13,10 @@ from ...errors import InputError
 from ...grid.geosphere import arc_km, unit_vectors
 from ...inputs.files import damaged
 from ...inputs.units import conversion, parse_unit
-from ..track import utc_time
+from ..track import QUADRANTS, RADIUS_KNOTS, utc_time
 from ..units import measure_ratio
 from .faulty_fixes import SKIPPED
-from .fixes import QUADRANTS, RADIUS_KNOTS, StormRecord, unknown_radii
+from .fixes import StormRecord, unknown_radii
 from .seasons import FIRST_INVEST
 
 CXML_ROOT = re.compile(r"<cxml[\s>]")

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import InputError
 from ...inputs import locate, number_column
 from ..units import KNOT_M_PER_S
-from .fixes import StormRecord, ready
+from .fixes import StormRecord, ready, time_of
 from .lines import DATE_IN_WORDS, bare_name, nearest_day
 
 _NEEDED = {"advdate", "validtime", "maxwind"}
@@ -41,7 +41,7 @@ def read_five_day(points: pd.DataFrame) -> list[StormRecord]:
     storms = []
     for key, rows in heads.groupby(list(heads), sort=False).indices.items():
         basin, number, name, _ = key  # type: ignore[misc]
-        cycle = pd.Timestamp(fixes[rows, 1].min(), unit="s", tz="UTC").floor("6h")
+        cycle = time_of(fixes[rows, 1].min()).floor("6h")
         storms.append(
             StormRecord(
                 source="nhc_five_day",

@@ -10,12 +10,10 @@ import pandas as pd
 
 from ...errors import InputError, ResilienceWarning
 from ...grid.geosphere import wrap_lon
-from ..track import TRACK_COLUMNS, Track
+from ..track import QUADRANTS, RADIUS_KNOTS, TRACK_COLUMNS, Track
 from ..units import KNOT_M_PER_S
 from .faulty_fixes import mended
 
-RADIUS_KNOTS = (34, 50, 64)
-QUADRANTS = ("ne", "se", "sw", "nw")
 RADIUS_COLUMNS = tuple(f"r{knots}_{quadrant}" for knots in RADIUS_KNOTS for quadrant in QUADRANTS)
 FIX_COLUMNS = ("row", "seconds", *TRACK_COLUMNS, *RADIUS_COLUMNS)
 """`row` is for messages, `seconds` count from 1970 UTC, the rest is as in a track. Radii may be absent."""

@@ -13,9 +13,10 @@ from ...inputs.numeric import readable_numbers
 from ...inputs.origin import Origin, origin_of
 from ...inputs.tables import load_table
 from ...inputs.times import readable_times
+from ..track import QUADRANTS
 from ..units import KNOT_M_PER_S, NAUTICAL_MILE_KM, check_choice, measure_ratio
 from .faulty_fixes import SKIPPED
-from .fixes import QUADRANTS, RADIUS_COLUMNS, StormRecord, epoch_seconds, warn_of_faults
+from .fixes import RADIUS_COLUMNS, StormRecord, epoch_seconds, warn_of_faults
 from .netcdf import seconds_in, values_of
 
 # In order of preference: the first has the radius of maximum wind most often, and needs no conversion.

@@ -15,6 +15,7 @@ import pandas as pd
 from ...errors import InputError
 from ...inputs import TableSource
 from ...inputs.header import plain_name
+from ...inputs.remarks import some
 from ..ensembles import Ensemble, catalogue, ensemble
 from ..track import Track, UtcTime
 from ..units import WindMeasure
@@ -291,8 +292,7 @@ def _listed(storms: list[StormRecord]) -> str:
             for s in storms
         )
     )
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return (", ".join(names[:_MOST_LISTED]) or "one unnamed storm") + more
+    return some(names, _MOST_LISTED) or "one unnamed storm"
 
 
 def _name(path: Any) -> str:

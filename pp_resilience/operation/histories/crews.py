@@ -5,14 +5,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..outages import Outages
+from ..outages import SampledOutages
 from ..ranking import LOSS_OF_LOAD_MW, saving_proxies_mw
 from .operating import GridState, StateShedding, StateSolver
 
 _LINES_TRIED = 8  # the most promising by their proxies, each with a solve of its own
 
 
-def with_crews(outages: Outages, crews: int, solver: StateSolver) -> Outages:
+def with_crews(outages: SampledOutages, crews: int, solver: StateSolver) -> SampledOutages:
     """The outages, each lengthened by its wait for a crew. A crew finishes its line, and loses no time on the way."""
     end, first_rows, choices = outages.end.copy(), outages.first_rows, _Priorities(solver)
     for sample in np.flatnonzero(np.diff(first_rows) > crews):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..demand import DemandProfile
-from ..outages import Outages
+from ..outages import SampledOutages
 from .operating import GridState
 
 
@@ -26,7 +26,7 @@ def each_hour(start: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def find_spells(
-    outages: Outages, demand: DemandProfile, storm_hours: int, switching_hours: int = 0
+    outages: SampledOutages, demand: DemandProfile, storm_hours: int, switching_hours: int = 0
 ) -> Spells:
     """No spell crosses the end of the storm. An outage is fresh for its first `switching_hours`."""
     sample, start, hours, code = _between_events(outages, storm_hours, switching_hours)
@@ -45,7 +45,9 @@ def find_spells(
     return Spells(sample, start, hours, np.argsort(np.argsort(first))[state], states)
 
 
-def _between_events(outages: Outages, storm_hours: int, switching_hours: int) -> tuple[np.ndarray, ...]:
+def _between_events(
+    outages: SampledOutages, storm_hours: int, switching_hours: int
+) -> tuple[np.ndarray, ...]:
     """The sample, start and length of each stretch between events, and a code of what is out in it.
 
     The code is the exclusive or of 64 random bits for each line out, and for each that is fresh (Zobrist hashing).

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+__version__: str
+
 # Editors and type checkers read the imports. At run time each name loads on first use, so that the command line
 # starts without pandapower, numba or a solver. A test holds that the two lists agree.
 if TYPE_CHECKING:
@@ -69,6 +71,7 @@ if TYPE_CHECKING:
     from .planning.worth import Worth as Worth
     from .planning.worth import worth as worth
     from .report import write_report as write_report
+    from .report import write_workbook as write_workbook
     from .report.gis import to_geodataframes as to_geodataframes
     from .report.gis import write_gis as write_gis
     from .result import Provenance as Provenance
@@ -108,7 +111,7 @@ else:
         ),
         "planning.storm_maintenance": "StormMaintenancePlan plan_storm_maintenance",
         "planning.worth": "Worth worth",
-        "report": "write_report",
+        "report": "write_report write_workbook",
         "report.gis": "to_geodataframes write_gis",
         "result": "Provenance Result",
         "storage": "load save",
@@ -119,6 +122,8 @@ else:
 
     # Hidden from type checkers, which would otherwise accept any misspelt name.
     def __getattr__(name: str) -> object:
+        if name == "__version__":  # it stands in setup.cfg alone
+            return import_module("importlib.metadata").version(__name__)
         if name == "hazard":
             return import_module(".hazard", __name__)
         if name not in _MODULES:

@@ -29,6 +29,13 @@ def figures(worth):
     return worth.table[["energy_not_served_mwh", "cost"]].to_numpy().ravel().tolist()
 
 
+def test_the_saving_has_the_error_of_a_difference_on_the_same_storms(net):
+    """The line fails in 30% of storms, hardened in 10%: so in 20% of them hardening saves 10 MWh at 1,000."""
+    plan = ppr.plan_hardening(net, {3: [0.3]}, hardening_cost=700, voll=1000)
+    worth = ppr.worth(net, plan, planned_probability={3: [0.1]})
+    assert worth.saving_standard_error == pytest.approx(10_000 * (0.2 * 0.8 / 1000) ** 0.5, rel=0.08)
+
+
 def test_hardening(net):
     storm = pd.DataFrame({3: [1.0, 0.0]})
     plan = ppr.plan_hardening(net, storm, hardening_cost=700, voll=1000)

@@ -15,11 +15,13 @@ _LISTED_VALUES = 12
 
 
 def assumptions(results: Sequence[Result]) -> Iterator[Item]:
-    yield Text(Section.ASSUMPTIONS, dict.fromkeys(note for result in results for note in result.notes))
+    notes = list(dict.fromkeys(note for result in results for note in result.notes))
+    yield Text(Section.ASSUMPTIONS, notes)
+    yield Table(None, "What the figures rest on", pd.DataFrame({"assumption": notes}), sheet="Assumptions")
     for result in results:
         settings = {name: _described(value) for name, value in getattr(result, "settings", {}).items()}
         table = pd.DataFrame({"argument": list(settings), "setting": list(settings.values())})
-        yield Table(Section.ASSUMPTIONS, f"{view_of(result).title}: settings", table, len(table))
+        yield Table(Section.ASSUMPTIONS, f"{view_of(result).title}: settings", table, len(table), "Settings")
     origins = [
         {
             "result": view_of(result).title,

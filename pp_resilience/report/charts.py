@@ -146,7 +146,7 @@ def bounds(table: pd.DataFrame, ax: Any) -> None:
     legend(ax)
 
 
-def budget_curve(table: pd.DataFrame, planned: float, ax: Any) -> None:
+def budget_curve(table: pd.DataFrame, planned: float, priced: Callable[[str], str], ax: Any) -> None:
     """The loss and the total cost by what is invested, with two standard errors."""
     table = table.drop_duplicates("investment").sort_values("investment")
     series = {"loss_cost": "Lost load", "total_cost": "Lost load and investment"}
@@ -154,7 +154,7 @@ def budget_curve(table: pd.DataFrame, planned: float, ax: Any) -> None:
         look = {"color": colour, "ls": dash, "marker": marker, "ms": 5, "capsize": 2, "elinewidth": 0.8}
         ax.errorbar(table.investment, table[column], 2 * table.standard_error, label=label, **look)
     ax.axvline(planned, color=GREY, ls=":", label="The plan")
-    dress(ax, "Investment", "Cost a year")
+    dress(ax, priced("Investment"), priced("Cost a year"))
     ax.set_ylim(0, None)
     ax.xaxis.set_major_locator(MaxNLocator(6))
     plain_numbers(ax.xaxis)

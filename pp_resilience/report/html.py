@@ -1,13 +1,12 @@
 """HTML from templates that escape every value, and a result's display in a notebook."""
 
 from functools import cache
-from typing import Any
 
 import jinja2
 
 from ..planning.cautions import cautions_in
 from ..result import Result
-from .items import Chart, Comparison, Fact, Headline, Table, Text
+from .items import Answer, Chart, Comparison, Fact, Headline, Table, Text, of_type
 from .tables import as_text
 from .views import view_of
 from .wording import Names, amount
@@ -28,22 +27,18 @@ def templates() -> jinja2.Environment:
     return environment
 
 
-def of_type(items: list[Any], kind: type) -> list[Any]:
-    return [item for item in items if isinstance(item, kind)]
-
-
 def notebook_html(result: Result) -> str:
     """The finding, the main figures and the head of the main table. It has no script and no image."""
     view = view_of(result)
     names = Names()
     items = list(view.items(result, names))
-    tables = [table for table in of_type(items, Table) if len(table.frame)]
+    tables = [table for table in of_type(items, Table) if table.section and len(table.frame)]
     template = templates().get_template("notebook.html")
     return template.render(
         title=view.title,
         cautions=cautions_in(result.notes),
         headlines=of_type(items, Headline),
-        facts=of_type(items, Fact),
+        facts=[*of_type(items, Answer), *of_type(items, Fact)],
         comparisons=of_type(items, Comparison),
         sentences=[each for text in of_type(items, Text) for each in text.sentences][:_NOTEBOOK_ROWS],
         tables=[as_text(table, names, _NOTEBOOK_ROWS) for table in tables[:1]],

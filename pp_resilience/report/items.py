@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, IntEnum, auto
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,54 @@ class Section(Enum):
     ASSUMPTIONS = "Assumptions"
 
 
+class Question(Enum):
+    """What the first screen answers under the recommendation, in its order."""
+
+    COST = "What it costs"
+    SAVING = "What it saves"
+    AC = "Does it hold in AC?"
+
+
+class Weight(IntEnum):
+    """How likely a caveat is to change the decision, the likeliest first."""
+
+    FAILS = auto()
+    SAVING = auto()
+    SEARCH = auto()
+    FREQUENCY = auto()
+    HAZARD = auto()
+    AC = auto()
+    SCOPE = auto()
+
+
 @dataclass(frozen=True)
 class Headline:
     """A result's finding in one sentence."""
 
     section: Section
     text: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A figure or a verdict, and what it means in plain words. The first screen has one for each question."""
+
+    question: Question
+    value: str
+    note: str
+    passed: bool | None = None
+
+    @property
+    def label(self) -> str:
+        return self.question.value
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """What a reader must know before acting. The weightiest of a report is its main caveat."""
+
+    text: str
+    weight: Weight
 
 
 @dataclass(frozen=True)
@@ -60,26 +102,33 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Text:
+    """With `lead` it stands directly under the headline."""
+
     section: Section
     sentences: Iterable[str]
     caption: str = ""
+    lead: bool = False
 
 
 @dataclass(frozen=True)
 class Table:
-    """Index and columns are named as in results: their names choose the headings, formats and element names."""
+    """Index and columns are named as in results: their names choose the headings, formats and element names.
 
-    section: Section
+    With a `sheet` it goes into the workbook, uncut. Without a section it goes only there.
+    """
+
+    section: Section | None
     caption: str
     frame: pd.DataFrame
     most_rows: int = 10
+    sheet: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
     """`draw` takes matplotlib axes. With `rows` it is as high as that many labels need.
 
-    Without a section it is for `plot` only.
+    Without a section it is for `plot` only. A `lead` chart joins the summary if its result opens the report.
     """
 
     section: Section | None
@@ -88,6 +137,7 @@ class Chart:
     draw: Callable[[Any], None]
     rows: int = 0
     wide: bool = False
+    lead: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,4 +166,16 @@ class Details:
     frame: pd.DataFrame
 
 
-Item = Headline | Fact | Comparison | Text | Table | Chart | Highlight | Shading | Details
+@dataclass(frozen=True)
+class Reading:
+    """By hour of the storm, words for the map's slider to show."""
+
+    texts: pd.Series
+
+
+MapItem = Highlight | Shading | Details | Reading
+Item = Headline | Answer | Caveat | Fact | Comparison | Text | Table | Chart | MapItem
+
+
+def of_type(things: Iterable[Any], kind: type) -> list[Any]:
+    return [thing for thing in things if isinstance(thing, kind)]

@@ -16,6 +16,8 @@ WIDTH, HEIGHT = 860, 620
 _FILL = 0.88
 _DENSE_BUSES = 300
 _SMALLEST_SPAN_DEG = 0.002
+_USUAL_LEAST_ZOOM = 0.4
+_STORM_VIEW_KM = 600
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,13 @@ class Frame:
     @property
     def km_per_unit(self) -> float:
         return float(np.radians(1 / self.y_scale) * EARTH_RADIUS_KM)
+
+    @property
+    def least_zoom(self) -> float:
+        """However small the grid, the reader can step back far enough to see the storm."""
+        if not self.geographic:
+            return _USUAL_LEAST_ZOOM
+        return min(_USUAL_LEAST_ZOOM, WIDTH * self.km_per_unit / _STORM_VIEW_KM)
 
     @property
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,12 +118,15 @@ def _projected(shapes: pd.Series, frame: Frame) -> pd.Series:
     return pd.Series(projected, shapes.index, dtype=object)
 
 
-def svg_path(shape: Any) -> str:
+def svg_path(shape: Any, decimals: int = 3) -> str:
     """Path data for a point, lines or polygons."""
     if shape.geom_type == "Point":
         return f"M{shape.x:.3f} {shape.y:.3f}h.001"
     parts = shapely.get_parts(shape)
     if shape.geom_type.endswith("Polygon"):
         parts = shapely.get_rings(parts)
-    points = (" ".join(f"{x:.3f} {y:.3f}" for x, y in shapely.get_coordinates(part)) for part in parts)
+    points = (
+        " ".join(f"{x:.{decimals}f} {y:.{decimals}f}" for x, y in shapely.get_coordinates(part))
+        for part in parts
+    )
     return "".join(f"M{each}" for each in points)

@@ -12,7 +12,7 @@ import shapely
 from ..grid.lengths import lengths_along
 from .items import Details, Highlight, Item, Shading
 from .map_frame import MapLayout, svg_path
-from .wording import Names, amount, cell, heading
+from .wording import Names, amount, cell, printable
 
 # By role: its element, and the symbol that marks it. Lines without a symbol get a broad band.
 ROLES = {
@@ -26,10 +26,11 @@ ROLES = {
     "violated_line": ("line", "square"),
     "failed": ("line", "cross"),
 }
-_RISK_CLASSES = {0.001: "0.1 to 1%", 0.01: "1 to 10%", 0.1: "10 to 50%", 0.5: "50% or more"}
+RISK_CLASSES = {0.001: "0.1 to 1%", 0.01: "1 to 10%", 0.1: "10 to 50%", 0.5: "50% or more"}
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 17.0, 2.5
+_UNCROWDED_DISCS = 40
 _MOST_LABELS = 150
-_LONGEST_LABEL = 20
+_LONGEST_LABEL = 36
 _MOST_VIOLATIONS_SHOWN = 5
 
 
@@ -60,10 +61,10 @@ class Layer:
 
 
 class GridLayers:
-    def __init__(self, net: Any, layout: MapLayout, items: Sequence[Item]):
+    def __init__(self, net: Any, names: Names, layout: MapLayout, items: Sequence[Item]):
         self._net = net
         self._shapes = layout.shapes
-        self._names = Names(net)
+        self._names = names
         self._highlights = [item for item in items if isinstance(item, Highlight)]
         self._shadings = [item for item in items if isinstance(item, Shading)]
         self._tips = self._collect_tips([item for item in items if isinstance(item, Details)])
@@ -77,7 +78,8 @@ class GridLayers:
         trafos = Layer("trafo", "Transformer", self._paths("trafo", self._long_trafos()), "Grid")
         buses = Layer("bus", "Bus", self._paths("bus", self._shapes["bus"].index), "Grid")
         layers = [*self._shedding(), *bands, plain, trafos, *risky, buses, *symbols]
-        return [layer for layer in layers if layer.features]
+        # At earlier hours of the slider, lines pass through classes of risk that none ends in.
+        return [layer for layer in layers if layer.features or (layer in risky[1:] and layer.group)]
 
     def _collect_tips(self, details: list[Details]) -> dict[tuple[str, Any], list[str]]:
         tips: dict[tuple[str, Any], list[str]] = defaultdict(list)
@@ -94,7 +96,7 @@ class GridLayers:
             for column, values in each.frame.items():
                 if (each.element, column) not in seen:
                     seen.add((each.element, column))
-                    title = heading(column)
+                    title = self._names.heading(column)
                     for label, value in values.dropna().items():
                         tips[each.element, label].append(f"{title}: {cell(value, column)}")
         return tips
@@ -124,11 +126,11 @@ class GridLayers:
         lines = self._shapes["line"].index
         shading = self._shading("line")
         risk = shading.values.reindex(lines).fillna(0) if shading else np.zeros(len(lines))
-        classes = np.digitize(risk, list(_RISK_CLASSES))
+        classes = np.digitize(risk, list(RISK_CLASSES))
         live = self._net.line.in_service.loc[lines].astype(bool)
         yield Layer("line", "Line", self._paths("line", lines[(classes == 0) & live]), "Grid")
         yield Layer("idle", "Out of service", self._paths("line", lines[~live]), "Grid")
-        for number, legend in enumerate(_RISK_CLASSES.values(), 1):
+        for number, legend in enumerate(RISK_CLASSES.values(), 1):
             features = self._paths("line", lines[(classes == number) & live])
             yield Layer(f"risk{number}", legend, features, shading.legend if shading else "")
 
@@ -137,7 +139,8 @@ class GridLayers:
         if shading is None:
             return
         values = shading.values[shading.values > 0].sort_values(ascending=False)
-        radius = (_LARGEST_RADIUS * np.sqrt(values / values.max())).clip(lower=_SMALLEST_RADIUS)
+        largest = _LARGEST_RADIUS * np.clip(np.sqrt(_UNCROWDED_DISCS / len(values)), 0.6, 1)
+        radius = (largest * np.sqrt(values / values.max())).clip(lower=_SMALLEST_RADIUS)
         features = [
             Feature(symbol="disc", x=point.x, y=point.y, size=radius[bus], tip=self._tip("bus", bus))
             for bus, point in self._located("bus", values.index).items()
@@ -146,8 +149,7 @@ class GridLayers:
 
     def _marked(self, role: str) -> Iterator[Layer]:
         element, symbol = ROLES[role]
-        items = [item for item in self._highlights if item.role == role]
-        for item in items:
+        for item in (item for item in self._highlights if item.role == role):
             shapes = self._located(element, item.labels)
             # Off the middle, a line's symbol clears its label.
             share = {"cross": 0.35, "square": 0.65, "ring": 0.8}.get(symbol, 0.5)
@@ -168,12 +170,12 @@ class GridLayers:
                 for label, spot in list(spots.items())[: _MOST_LABELS * chosen]
             ]
             group = "Plan" if chosen or role == "opened" else "Findings"
-            # Violations that a later check supersedes, or so many that they bury the plan, start switched off.
-            off = role.startswith("violated") and (
-                item is not items[-1] or len(features) > _MOST_VIOLATIONS_SHOWN
-            )
+            # So many violations that they bury the plan start switched off.
+            off = role.startswith("violated") and len(features) > _MOST_VIOLATIONS_SHOWN
             yield Layer(role, f"{item.legend} ({len(features):,})", features, group, labels, not off)
 
     def _short_name(self, element: str, label: Any) -> str:
-        name = self._names.label(element, label) if element == "line" else self._names.full(element, label)
-        return name if "“" in name and len(name) <= _LONGEST_LABEL else Names().full(element, label)
+        name = self._names.name(element, label)
+        return printable(
+            self._names.full(element, label) if name.isdigit() or not name else name, _LONGEST_LABEL
+        )

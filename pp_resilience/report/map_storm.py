@@ -31,9 +31,13 @@ def storm_layers(exposure: Exposure, layout: MapLayout) -> Iterator[Layer]:
         yield track
         return
     yield from _swath(exposure, frame, taken)
-    likeliest = np.argsort(-exposure.member_weights, kind="stable")[:_MOST_TRACKS]
-    features = [_path(exposure.tracks[member], frame) for member in likeliest]
+    features = [_path(exposure.tracks[member], frame) for member in likeliest_members(exposure)]
     yield Layer("members", f"{len(features)} of {len(exposure.tracks):,} tracks", features, "Storm")
+
+
+def likeliest_members(exposure: Exposure) -> np.ndarray:
+    """The storms that the map has room for."""
+    return np.argsort(-exposure.member_weights, kind="stable")[:_MOST_TRACKS]
 
 
 def _swath(exposure: Exposure, frame: Frame, taken: shapely.Geometry) -> Iterator[Layer]:

@@ -1,5 +1,6 @@
 """Colours and the look of axes. No two series differ by colour alone."""
 
+import re
 from math import ceil
 from typing import Any
 
@@ -10,12 +11,16 @@ from .wording import printable
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, SKY, ORANGE, VERMILION = "#0072b2", "#56b4e9", "#e69f00", "#d55e00"
 INK, GREY, PALE = "#1d2733", "#6b7785", "#e3e8ee"
-_LONGEST_LABEL = 34
+_LONGEST_LABEL = 44
+_PLACE = re.compile(r" \(\w+ \d+\)")
 
 
 def plain(text: Any, most: int = _LONGEST_LABEL) -> str:
-    """Text that matplotlib will not read as a formula."""
-    return printable(text, most).replace("$", r"\$")
+    """Text that matplotlib will not read as a formula. A long name is cut before its label, which stays."""
+    text = printable(text)
+    cut = place.start() if (place := _PLACE.search(text)) else len(text)
+    name = printable(text[:cut], max(most - len(text[cut:]), most // 2))
+    return printable(name + text[cut:], most).replace("$", r"\$")
 
 
 def dress(ax: Any, x_label: str = "", y_label: str = "", *, grid: str | None = "y") -> None:

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from ..inputs.remarks import some
 from .items import Table
-from .wording import MISSING, Names, cell, heading, some
+from .wording import MISSING, Names, cell
 
-_ELEMENT_OF_COLUMN = {
+ELEMENT_OF_COLUMN = {
     **dict.fromkeys(("line", "lines", "lines_out", "lines_opened", "hardened_lines"), "line"),
     **dict.fromkeys(("bus", "buses", "from_bus", "to_bus"), "bus"),
 }
@@ -25,10 +26,16 @@ class TextTable:
     left_out: int
 
 
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """With a named index as its first columns."""
+    return frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
+
+
 def as_text(table: Table, names: Names, most_rows: int | None = None) -> TextTable:
-    frame = table.frame.head(most_rows or table.most_rows)
-    frame = frame.reset_index(drop=not any(frame.index.names), allow_duplicates=True)
+    frame = flat(table.frame.head(most_rows or table.most_rows))
     places = _places(frame, names)
+    if "line" in frame and all(names.name("line", line) != names.own("line", line) for line in frame["line"]):
+        frame = frame.drop(columns=["from_bus", "to_bus"], errors="ignore")  # the lines are named by these
     if {"element", "index"} <= set(frame.columns):
         pairs = zip(frame["element"], frame["index"], strict=True)
         named = [
@@ -38,7 +45,7 @@ def as_text(table: Table, names: Names, most_rows: int | None = None) -> TextTab
     columns = [[_cell(value, str(name), names) for value in values] for name, values in frame.items()]
     return TextTable(
         caption=table.caption,
-        headings=[heading(name) for name in frame.columns],
+        headings=[names.heading(name) for name in frame.columns],
         numeric=[
             place > 0 and values.dtype.kind in "iuf" and name not in ("line", "bus", "from_bus", "to_bus")
             for place, (name, values) in enumerate(frame.items())
@@ -50,7 +57,7 @@ def as_text(table: Table, names: Names, most_rows: int | None = None) -> TextTab
 
 
 def _cell(value: Any, column: str, names: Names) -> str:
-    element = _ELEMENT_OF_COLUMN.get(column)
+    element = ELEMENT_OF_COLUMN.get(column)
     if element and isinstance(value, tuple | list):
         return some(names.label(element, label) for label in value) or MISSING
     # Under a plural, a lone number is a count.

@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from ..inputs.remarks import counted
 from .style import BLUE, GREY, INK, ORANGE, PALE, VERMILION, dress, hour_axis, label_rows, legend, say
-from .wording import counted
 
 MOST_ROWS = 40
 _BARS = {

@@ -1,4 +1,4 @@
-"""Numbers, column names and elements as a reader would write them."""
+"""Numbers, money, column names and elements as a reader would write them."""
 
 import re
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid.lengths import lengths_along
+from ..inputs.remarks import some
 
 MISSING = "–"
 _UNITS = {
@@ -27,7 +28,10 @@ _WORDS = {"vm": "voltage", "vn": "voltage", "dc": "DC", "ac": "AC", "ok": "holds
 _SHARES = ("probability", "share", "frequency", "weight")
 # Control characters, lone surrogates and overrides of the writing direction.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
-_LONGEST_NAME = 80
+_LONGEST_NAME, _LONGEST_CURRENCY = 80, 12
+_MONEY_COLUMNS = ("budget", "investment", "loss_a_year", "loss_avoided", "more_than_the_plan")
+_ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "dcline": ["from_bus", "to_bus"]}
+_MENTION = re.compile(r"\b(line|bus|trafo|trafo3w|impedance|switch|gen|sgen|ext_grid|load) (\d+)\b(?![.,]\d)")
 
 
 def printable(value: Any, most: int | None = None) -> str:
@@ -53,13 +57,23 @@ def percent(share: float) -> str:
     return f"{amount(100 * share)}%" if share >= 0.01 else f"{100 * share + 0.0:.2g}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+def roughly(value: float) -> str:
+    """Three significant digits, as for an estimate: 1.24 million, or 72,300."""
+    if not np.isfinite(value):
+        return amount(value)
+    value = float(f"{value:.3g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{amount(value / size)} {word}"
+    return amount(value)
 
 
-def some(texts: Iterable[Any], most: int = 6) -> str:
-    texts = list(map(str, texts))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+def is_share(column: str) -> bool:
+    return any(word in column for word in _SHARES)
+
+
+def is_money(column: str) -> bool:
+    return column in _MONEY_COLUMNS or ("cost" in column.split("_") and not column.endswith("ratio"))
 
 
 def heading(column: Any) -> str:
@@ -82,7 +96,7 @@ def cell(value: Any, column: str = "") -> str:
 
 
 def _number(value: float, column: str) -> str:
-    if any(word in column for word in _SHARES):
+    if is_share(column):
         return percent(value)
     # A voltage of 1.052 against a limit of 1.05 needs its fourth digit, and so does a loading of 100.3.
     if column.endswith("_pu") or (column in ("value", "limit", "dc_value") and abs(value) < 1000):
@@ -93,23 +107,62 @@ def _number(value: float, column: str) -> str:
 
 
 class Names:
-    """Elements by their index label, followed by their name in the net if there is a net and a name."""
+    """What things are called: elements by their names in the net, if there is one, and money in its currency."""
 
-    def __init__(self, net: Any = None):
+    def __init__(self, net: Any = None, currency: str | None = None):
         self._net = net
+        self._currency = printable(currency or "", _LONGEST_CURRENCY).strip()
+        self._own: dict[str, dict[Any, str]] = {}
 
-    def label(self, element: str, label: Any) -> str:
-        """As in: 12 “North”."""
+    def money(self, value: float, *, rough: bool = False) -> str:
+        """As in: 1,240,300 EUR, or $1.24 million."""
+        text = roughly(value) if rough else amount(value)
+        if self._currency[-1:].isalpha():
+            return f"{text} {self._currency}"
+        return "-" * text.startswith("-") + self._currency + text.removeprefix("-")
+
+    def priced(self, title: str) -> str:
+        """The title of an axis or a column of money."""
+        return f"{title} ({self._currency})" if self._currency else title
+
+    def heading(self, column: Any) -> str:
+        return self.priced(heading(column)) if is_money(str(column)) else heading(column)
+
+    def own(self, element: str, label: Any) -> str:
+        """The name in the net. Empty if there is none, or it is the bare label."""
+        if element not in self._own:
+            table = None if self._net is None else self._net.get(element)
+            given = table["name"].dropna() if isinstance(table, pd.DataFrame) and "name" in table else {}
+            names = {key: printable(name, _LONGEST_NAME).strip() for key, name in given.items()}
+            self._own[element] = {key: name for key, name in names.items() if name != str(key)}
+        return self._own[element].get(label, "")
+
+    def name(self, element: str, label: Any) -> str:
+        """Its own name, or else that of the buses that it stands at. Empty if they have none either."""
         table = None if self._net is None else self._net.get(element)
-        known = isinstance(table, pd.DataFrame) and "name" in table and label in table.index
-        name = table.at[label, "name"] if table is not None and known else None
-        if pd.isna(name) is True or str(name).strip() in ("", str(label)):
-            return printable(label)
-        return f"{printable(label)} “{printable(name, _LONGEST_NAME)}”"
+        own = self.own(element, label)
+        if own or not isinstance(table, pd.DataFrame) or label not in table.index:
+            return own
+        buses = [table.at[label, column] for column in _ENDS.get(element, ["bus"]) if column in table]
+        if not any(self.own("bus", bus) for bus in buses):
+            return ""
+        return " – ".join(self.own("bus", bus) or f"bus {bus}" for bus in buses)
 
     def full(self, element: str, label: Any) -> str:
-        """As in: line 12 “North”."""
-        return f"{element} {self.label(element, label)}"
+        """As in: North (line 12). Names need not be unique, and the label is what the tables and the net go by."""
+        name, place = self.name(element, label), f"{element} {printable(label)}"
+        if name.lower() in ("", place):
+            return place
+        looks_like_a_label = name.lower().removeprefix(f"{element} ").isdigit()
+        return f"“{name}” ({place})" if looks_like_a_label else f"{name} ({place})"
+
+    def label(self, element: str, label: Any) -> str:
+        """For a column whose heading says what the element is: without a name, the label alone."""
+        return self.full(element, label) if self.name(element, label) else printable(label)
+
+    def within(self, sentence: str) -> str:
+        """A result's own sentence, with a name on each element that it mentions by label."""
+        return _MENTION.sub(lambda found: self.full(found[1], int(found[2])), sentence)
 
     def of(self, index: pd.Index, element: str | None = None) -> list[str]:
         """Full names for labels of one `element`, or for (element, label) pairs."""

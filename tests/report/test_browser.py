@@ -1,8 +1,11 @@
 """Reports in headless Chromium. `visit` fails a test on any script error or request."""
 
 import base64
+import re
 from xml.etree import ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import pp_resilience as ppr
@@ -40,6 +43,10 @@ def titles(page, selector):
     )
 
 
+def label_of(title):
+    return int(re.search(r"(\d+)\)?$", title)[1])
+
+
 def open_map(visit, path):
     page = visit(path)
     page.locator("#view").scroll_into_view_if_needed()
@@ -71,7 +78,7 @@ def test_the_decision_comes_first_and_every_chart_loads(visit, everything, sampl
     expected = samples.worth.table.loc[["without", "with"], ["energy_not_served_mwh", "cost"]]
     assert shown == pytest.approx(expected.to_numpy().T.ravel(), rel=0.01)
     widths = page.eval_on_selector_all("figure img", "(images) => images.map((image) => image.naturalWidth)")
-    assert len(widths) > 30 and min(widths) > 300
+    assert len(widths) > 25 and min(widths) > 300
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -84,7 +91,7 @@ def test_a_protection_report_shows_its_lines_and_its_alternatives(visit, samples
         "#map tr[data-place]", "(rows) => rows.map((row) => row.dataset.place)"
     )
     assert places
-    assert [int(place.split()[1]) for place in places] == plan.investments.index.tolist()
+    assert list(map(label_of, places)) == plan.investments.index.tolist()
     totals = page.locator("#decision tbody td:nth-child(6)").all_inner_texts()
     shown = [float(text.replace(",", "")) for text in totals]
     assert shown == pytest.approx(plan.alternatives.total_cost.tolist(), rel=0.01)
@@ -98,9 +105,7 @@ def test_the_map_marks_the_chosen_lines(visit, everything, samples):
         "maintained": samples.maintenance.schedule.line,
     }
     for look, lines in chosen.items():
-        assert (
-            {int(title.split()[1]) for title in titles(page, f"#world .{look} path")} == set(lines) != set()
-        )
+        assert {label_of(title) for title in titles(page, f"#world .{look} path")} == set(lines) != set()
     page.locator(".legend label", has_text="Harden").click()
     assert page.locator("#world .hardened").is_hidden()
 
@@ -137,7 +142,7 @@ def test_names_stay_text(visit, everything, samples):
         spots(page, "#world .bus path"), samples.net.bus.index, ODD_NAMES[:3], strict=False
     ):
         page.mouse.move(*spot)
-        assert page.locator("#tip b").first.text_content() == f"bus {bus} “{name}”"
+        assert page.locator("#tip b").first.text_content() == f"{name} (bus {bus})"
     assert page.title() == page.locator("h1").text_content() == ODD_NAMES[0]
     cells = " ".join(page.locator("td").all_text_contents())
     assert all(name in cells for name in ODD_NAMES[:3])
@@ -162,10 +167,98 @@ def test_2000_buses_can_be_searched_and_pointed_at(visit, shared, tmp_path):
 
     worst = exposure.total_failure_probability.idxmax()
     page.locator("tr.linked").first.click()
-    assert page.evaluate("view.zoom") > 2 and page.locator("#tip b").text_content().split()[1] == str(worst)
+    assert page.evaluate("view.zoom") > 2 and label_of(page.locator("#tip b").text_content()) == worst
     x, y = spots(page, "#found")[0]
     page.mouse.move(x + 3, y + 3)
     assert "Failure probability" in page.locator("#tip").inner_text()
     page.locator("#find").fill(f"bus {net.bus.index[777]}")
     page.keyboard.press("Enter")
-    assert page.locator("#tip b").text_content().split()[1] == str(net.bus.index[777])
+    assert label_of(page.locator("#tip b").text_content()) == net.bus.index[777]
+    page.locator("#find").fill(net.bus.name.iloc[1500].lower())
+    page.keyboard.press("Enter")
+    assert label_of(page.locator("#tip b").text_content()) == net.bus.index[1500]
+
+
+def test_the_coast_parts_land_from_sea(visit, everything):
+    page = visit(everything)
+    guangzhou, shenzhen, open_sea, estuary = (113.26, 23.13), (114.06, 22.62), (114.5, 21.9), (113.72, 22.55)
+    on_land = page.evaluate(
+        """(places) => places.map(([lon, lat]) => document.querySelector(".land path").isPointInFill(new DOMPoint(
+            width / 2 + (lon - svg.dataset.lon) * svg.dataset.xScale,
+            height / 2 - (lat - svg.dataset.lat) * svg.dataset.yScale)))""",
+        [guangzhou, shenzhen, open_sea, estuary],
+    )
+    assert on_land == [True, True, False, False]
+
+
+def test_the_keys_pan_and_zoom(visit, everything):
+    page = open_map(visit, everything)
+    page.locator("#view").focus()
+    start = np.array(spots(page, "#world .bus path"))
+    for key in ("ArrowRight", "ArrowDown"):
+        page.keyboard.press(key)
+    moved = np.array(spots(page, "#world .bus path"))
+    assert (moved < start - 30).all()
+    page.keyboard.press("+")
+    assert np.ptp(spots(page, "#world .bus path"), axis=0) == pytest.approx(
+        1.6 * np.ptp(start, axis=0), rel=0.01
+    )
+    page.keyboard.press("-")
+    assert np.array(spots(page, "#world .bus path")) == pytest.approx(moved, abs=0.1)
+
+
+def test_the_slider_shows_each_hour_as_the_exposure_has_it(visit, samples, tmp_path):
+    track = ppr.batts_track(
+        lon=114.2,
+        lat=22.0,
+        heading_deg=330,
+        speed_km_per_h=40,
+        pressure_drop_hpa=30,
+        hours=6,
+        hours_before_landfall=8,
+    )
+    exposure = ppr.expose(samples.net, track, start=track.table.index[0], hours=12)
+    write_report(tmp_path / "report.html", samples.net, exposure)
+    page = open_map(visit, tmp_path / "report.html")
+    failed, fixes, swath = exposure.outage_probability(), track.table, page.locator("#world .swath")
+    assert page.locator("#now").inner_text().startswith("The whole storm") and swath.is_visible()
+    page.locator("#hour").focus()
+    page.keyboard.press("Home")
+    seen = set()
+    for hour, chances in failed.iterrows():
+        time = exposure.start + pd.Timedelta(hours=hour + 1)
+        assert page.locator("#now").inner_text().startswith(f"Hour {hour}, ending {time:%d %b %Y %H:%M}")
+        shown = {label_of(title): k for k in range(1, 5) for title in titles(page, f"#world .by{k}")}
+        classes = {
+            line: sum(chance >= edge for edge in (0.001, 0.01, 0.1, 0.5)) for line, chance in chances.items()
+        }
+        assert shown == {line: k for line, k in classes.items() if k}
+        seen.add(tuple(shown.items()))
+        eye = page.evaluate(
+            """() => { const { x, y } = byId("eyes").getPointAtLength(0), map = svg.dataset;
+            return [+map.lon + (x - width / 2) / map.xScale, +map.lat - (y - height / 2) / map.yScale]; }"""
+        )
+        assert eye == pytest.approx(fixes.loc[time, ["lon", "lat"]].tolist(), abs=0.01)
+        assert page.locator("#wind path").count() and swath.is_hidden()
+        page.keyboard.press("ArrowRight")
+    assert len(seen) > 3
+    assert page.locator("#wind path, .by1, .by2, .by3, .by4").count() == 0 and swath.is_visible()
+
+
+def test_the_storm_plays_to_its_end_and_can_be_paused(visit, everything):
+    page = open_map(visit, everything)
+    page.clock.install(time=0)
+    page.clock.pause_at(10**7)
+    slider, button = page.locator("#hour"), page.locator("#play")
+    button.dispatch_event("click")
+    page.clock.run_for(1100)
+    assert (slider.input_value(), button.inner_text()) == ("2", "Pause")
+    page.locator("#view").focus()
+    page.keyboard.press("Space")
+    page.clock.run_for(2000)
+    assert (slider.input_value(), button.inner_text()) == ("2", "Play")
+    page.keyboard.press(",")
+    assert page.locator("#now").inner_text().startswith("Hour 1,")
+    page.keyboard.press("Space")
+    page.clock.run_for(5000)
+    assert button.inner_text() == "Play" and page.locator("#now").inner_text().startswith("The whole storm")

@@ -1,4 +1,5 @@
 import copy
+import html
 import re
 from dataclasses import replace
 
@@ -12,14 +13,16 @@ from matplotlib import pyplot
 import pp_resilience as ppr
 from pp_resilience.hazard.wind_table import expose_to_wind
 from pp_resilience.report import write_report
+from pp_resilience.report.style import plain
+from pp_resilience.report.wording import Names
 from tests.grid.nets import net_with_everything, random_net
 from tests.report.samples import storm
 
 
 @pytest.fixture
 def report(tmp_path):
-    def report(net, *results):
-        write_report(tmp_path / "report.html", net, *results)
+    def report(net, *results, **options):
+        write_report(tmp_path / "report.html", net, *results, **options)
         return (tmp_path / "report.html").read_text(encoding="utf-8")
 
     return report
@@ -72,7 +75,7 @@ def test_long_tables_are_cut_with_a_count(samples, report):
 def test_a_net_without_geodata_gets_a_schematic(report):
     net = net_with_everything()
     page = report(net, ppr.dispatch(net, load_scale=[1.0, 4.0]))
-    assert "This is a schematic" in page and "data-km" not in page
+    assert "This is a schematic" in page and "data-km" not in page and 'class="land"' not in page
     assert len(points(layer(page, "bus"))) == len(net.bus)
     assert "MWh shed" in page and "Out of service" in page
 
@@ -105,11 +108,113 @@ def test_a_wind_table_gives_risk_without_a_track(samples, report):
     assert "Chance of failing" in page and 'class="track"' not in page
 
 
+def first_screen(page):
+    """The words of the summary."""
+    markup = page[page.index("<main>") : page.index('<section id="map">')]
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
+
+
+@pytest.fixture(scope="module")
+def repaired(samples):
+    """A hardening plan's repair, made to cost 1,000 more and to hold."""
+    plan, check = samples.hardening, samples.repair.after
+    plan = replace(plan, status="repaired", objective=plan.objective + 1000, lower_bound=-np.inf)
+    check = replace(check, states=check.states.assign(ok=True), violations=check.violations.head(0))
+    failed = replace(check, states=check.states.assign(ok=False), vm_pu=check.vm_pu - 0.1)
+    return replace(samples.repair, plan=plan, before=failed, after=check, extra_cost=1000.0)
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+def test_the_repaired_plan_leads_and_the_dc_optimum_comes_after(samples, repaired, report, turn):
+    plan = samples.hardening
+    page = report(samples.net, *[plan, repaired.before, repaired][::turn], currency="EUR")
+    first, rest = first_screen(page), page[page.index('<section id="cost">') :]
+    assert f"{plan.objective + 1000:,.0f} EUR, in AC" in first and "Does it hold in AC? ✓ Yes" in first
+    assert f"{plan.objective:,.0f}" not in first and "gap" not in first and first.count("Harden ") == 1
+    assert re.search(
+        rf"Best plan in DC\D+{plan.objective:,.0f} EUR.*Lower bound\D+{plan.lower_bound:,.0f}", rest, re.S
+    )
+    assert "Before the repair" in rest
+
+
 def test_a_repair_alone_shows_its_own_plan(samples, report):
-    remark = "shows the plan before its repair"
-    assert remark in report(samples.net, samples.repair, samples.dispatch)
-    alone = report(samples.net, samples.repair)
-    assert remark not in alone and "<h1>Dispatch</h1>" in alone
+    assert "<h1>Dispatch</h1>" in report(samples.net, samples.repair)
+
+
+def test_a_wider_check_of_the_repaired_plan_can_overturn_the_verdict(samples, repaired, report):
+    states = pd.concat(
+        [repaired.after.states, repaired.before.states.rename(lambda _: "n-1", level="scenario")]
+    )
+    page = report(samples.net, replace(repaired.after, states=states), repaired)
+    assert "✕ Not in every state 1 of 2 states hold" in first_screen(page)
+
+
+def test_an_unchecked_plan_says_so(samples, report):
+    assert "Does it hold in AC? Not checked" in first_screen(report(samples.net, samples.hardening))
+
+
+@pytest.mark.parametrize(
+    ("costs", "error", "words"),
+    [
+        (
+            (5e6, 2e6),
+            1e5,
+            "saves $3 million Compared with no hardening, after the plan's own cost. The saving's "
+            "95% range is $2.8 million to $3.2 million.",
+        ),
+        ((500, 400), 100, "Main caveat: The storms sampled do not show whether"),
+        ((400, 500), 10, "saves Nothing It costs $100 more than no hardening"),
+    ],
+)
+def test_the_saving_comes_with_its_range(samples, report, costs, error, words):
+    worth = replace(
+        samples.worth, table=samples.worth.table.assign(cost=costs), saving_standard_error=error, notes=()
+    )
+    assert words in first_screen(
+        report(samples.net, replace(samples.hardening, notes=()), worth, currency="$")
+    )
+
+
+def test_the_main_caveat_is_the_one_most_likely_to_change_the_decision(samples, report):
+    def caveat(plan):
+        return first_screen(report(samples.net, plan)).split("Main caveat: ")[1]
+
+    plan = replace(samples.protection, status="optimal", lower_bound=samples.protection.objective)
+    assert caveat(plan).startswith("The figures assume that such a storm comes every year")
+    unproven = replace(plan, status="time_limit", lower_bound=0.6 * plan.objective)
+    assert caveat(unproven).startswith(
+        "This is the best plan found, but the search did not rule out one that is up to 40%"
+    )
+
+
+def test_elements_go_by_their_names():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110.0, name=["Abel", "Adams", "7", None])
+    for start, end, name in ((0, 1, None), (0, 1, "North"), (1, 3, "2"), (3, 3, "Line 3")):
+        pp.create_line_from_parameters(net, start, end, 1, 0.1, 0.4, 0, 1, name=name)
+    pp.create_gen(net, 1, 0.0)
+    names = Names(net)
+    assert names.of(net.line.index, "line") == [
+        "Abel – Adams (line 0)",
+        "North (line 1)",
+        "Adams – bus 3 (line 2)",
+        "line 3",
+    ]
+    assert (
+        names.within("at bus 2, 1.2 pu; gen 0 and bus 3.")
+        == "at “7” (bus 2), 1.2 pu; Adams (gen 0) and bus 3."
+    )
+    assert plain("x" * 99 + " (line 1234)").endswith("x… (line 1234)")
+
+
+def test_other_files_are_listed_and_linked(samples, report):
+    page = report(
+        samples.net, samples.worth, files={"tables/a b#.csv": "Flows & losses.", "javascript:x": "Odd."}
+    )
+    assert '<a href="tables/a%20b%23.csv">tables/a b#.csv</a></td><td>Flows &amp; losses.' in page
+    assert 'href="javascript:' not in page
+    with pytest.raises(ppr.InputError, match="Give a dict"):
+        report(samples.net, samples.worth, files=["plan.ppr"])
 
 
 def test_an_ensemble_shows_its_tracks(samples, report):

@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const svg = byId("view"), world = byId("world"), tip = byId("tip"), found = byId("found");
 const { width, height } = svg.viewBox.baseVal;
-const MIN_ZOOM = 0.4, MAX_ZOOM = 400, REACH_PX = 6, MOST_TIPS = 3;
+const MIN_ZOOM = +svg.dataset.leastZoom, MAX_ZOOM = 400, REACH_PX = 6, MOST_TIPS = 3;
 const view = { x: 0, y: 0, zoom: 1 };
 const pinned = [...world.children].filter((layer) => layer.querySelector(".pin"));
 const places = new Map();
@@ -15,6 +15,7 @@ function add(parent, name, attributes, text = "") {
   const node = parent.appendChild(document.createElementNS(svg.namespaceURI, name));
   for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
   node.textContent = text;
+  return node;
 }
 
 function roundStep(most) {
@@ -102,8 +103,8 @@ function hover({ clientX, clientY }) {
   // Lines are thin, so look a little way around the pointer too. Circuits that share a route all show.
   const under = (dx, dy) =>
     document.elementsFromPoint(clientX + dx, clientY + dy).map((node) => node.closest("[data-tip]")).filter(Boolean);
-  const isArea = (node) => node.parentNode.matches(".swath");
-  const isPoint = (node) => node.dataset.tip.startsWith("bus ");
+  const isArea = (node) => node.parentNode.matches(".swath, #wind");
+  const isPoint = (node) => /(^bus \S+|\(bus \S+\))$/.test(node.dataset.tip.split("\n")[0]);
   let hits = [];
   search: for (const reach of [0, REACH_PX / 4, REACH_PX / 2, REACH_PX]) {
     for (const [dx, dy] of reach ? [[1, 0], [0, 1], [-1, 0], [0, -1]] : [[0, 0]]) {
@@ -128,8 +129,9 @@ function goTo(node) {
 function find(query) {
   const wanted = query.trim().toLowerCase(), titles = [...places.keys()];
   const tests = [
-    (title) => title.endsWith(`“${wanted}”`),
-    (title) => `${title} `.startsWith(`${wanted} `),
+    (title) => title === wanted || title.endsWith(` (${wanted})`),
+    (title) => title.startsWith(`${wanted} (`) || title.startsWith(`“${wanted}” (`),
+    (title) => title.includes(wanted) && title.includes("(bus "),
     (title) => title.includes(wanted),
   ];
   const title = tests.map((test) => titles.find((each) => test(each.toLowerCase()))).find(Boolean);

@@ -26,6 +26,7 @@ VIEWS = {
     "SchedulePlan": View("Schedule", maintenance.schedule),
     "SecureDispatch": View("Recommended dispatch", security.secure_dispatch),
     "Dispatch": View("Dispatch", plans.dispatch),
+    "UnitSchedulePlan": View("Schedule of the units", plans.any_plan),
     "Plan": View("Plan", plans.any_plan),
     "Worth": View("Worth of the plan", worth.worth),
     "SecurityCheck": View("Security check", security.check),

@@ -8,9 +8,24 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...inputs.remarks import counted
 from .. import charts
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table, Text
-from ..wording import Names, amount, counted, heading
+from ..items import (
+    Answer,
+    Caveat,
+    Chart,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Question,
+    Section,
+    Table,
+    Text,
+    Weight,
+)
+from ..wording import Names, amount, heading
 
 if TYPE_CHECKING:
     from ...validation import AcCheck, AcRepair
@@ -18,61 +33,110 @@ if TYPE_CHECKING:
 AC = Section.AC
 
 
-def check(result: AcCheck, names: Names, when: str = "") -> Iterator[Item]:  # noqa: ARG001
+def check(result: AcCheck, names: Names, how: str = "") -> Iterator[Item]:
+    """`how` is a sentence on what it took to get there."""
     states = result.states
     found = result.violations
-    held = f"{states.ok.sum():,} of {counted(len(states), 'state')} hold"
-    if len(result.broken_rules):
-        held += f", and the plan breaks its own rules in {counted(len(result.broken_rules), 'place')}"
-    excuse = "; the net had these violations before" * (result.no_worse and not result.ok)
-    yield Headline(AC, f"The AC check{when} {'passed' if result.ok else 'failed'}: {held}{excuse}.")
-    yield Fact(
-        Section.DECISION, f"AC check{when}", "Passed" if result.ok else "Failed", held + excuse, result.ok
-    )
+    yield Headline(AC, f"The AC check {'passed' if result.ok else 'failed'}: {_held(result)}.")
+    yield from _verdict(result, names, how)
     if not result.ok:
-        yield Text(AC, result.summary().splitlines()[1:], f"Findings{when}")
+        yield Text(AC, _findings(result, names), "Findings")
 
     voltages = states[["max_vm_pu", "min_vm_pu"]].set_axis(["Highest", "Lowest"], axis=1)
     draw = partial(charts.by_state, voltages, "Voltage (p.u.)", _limits(found, "pu"))
-    yield Chart(AC, "voltage", f"Bus voltages in each state{when}", draw)
+    yield Chart(AC, "voltage", "Bus voltages in each state", draw)
     loading = states[["max_loading_percent"]].set_axis(["Most loaded branch"], axis=1)
     draw = partial(charts.by_state, loading, "Loading (%)", _limits(found, "%"))
-    yield Chart(AC, "loading", f"Branch loading in each state{when}", draw)
+    yield Chart(AC, "loading", "Branch loading in each state", draw)
 
-    yield Table(AC, f"Violations{when}, each at its worst", _worst_violations(found), 15)
-    yield Table(AC, f"Rules that the plan breaks{when}", result.broken_rules.reset_index(drop=True))
+    yield Table(None, "The AC power flow in each state", states, sheet="AC states")
+    yield Table(AC, "Violations, each at its worst", _worst_violations(found), 15, "AC violations")
+    yield Table(
+        AC, "Rules that the plan breaks", result.broken_rules.reset_index(drop=True), sheet="Broken rules"
+    )
     for element in ("line", "bus"):
         own = found[found.element == element]
-        yield Highlight(f"violated_{element}", f"AC violation, {element}{when}", own["index"].unique())
+        yield Highlight(f"violated_{element}", f"AC violation, {element}", own["index"].unique())
         kinds = own.groupby("index").kind.agg(lambda kinds: ", ".join(map(heading, kinds.unique())).lower())
-        yield Details(element, kinds.to_frame(f"AC violation{when}"))
-    extremes = {
-        f"lowest voltage{when}_pu": result.vm_pu.min(),
-        f"highest voltage{when}_pu": result.vm_pu.max(),
-    }
+        yield Details(element, kinds.to_frame("AC violation"))
+    extremes = {"lowest voltage_pu": result.vm_pu.min(), "highest voltage_pu": result.vm_pu.max()}
     yield Details("bus", pd.DataFrame(extremes).round(3))
     peak = result.loading_percent.max()
     if "line" in peak.index.get_level_values(0):
-        yield Details("line", peak["line"].to_frame(f"highest AC loading{when}_percent"))
+        yield Details("line", peak["line"].to_frame("highest AC loading_percent"))
+
+
+def check_before_repair(result: AcCheck, names: Names) -> Iterator[Item]:
+    """All that is shown of a check whose plan has been repaired since."""
+    yield Text(AC, [f"{_held(result)}.", *_findings(result, names)], "Before the repair")
 
 
 def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     counts = [each.violations.kind.value_counts() for each in (result.before, result.after)]
     table = pd.concat(counts, axis=1, keys=["Before repair", "After"]).fillna(0).rename(heading)
     draw = partial(charts.paired_bars, table, "Violations")
-    yield Chart(AC, "violations", "Violations by kind", draw, rows=len(table) + 1, wide=True)
-    yield from check(result.after, names, " after repair")
-    shed = result.changes.extra_shed_mw.max()
-    note = f"and up to {amount(shed)} MW more is shed" if shed > 0 else "no more load is shed"
-    cost = "Not priced" if pd.isna(result.extra_cost) else amount(result.extra_cost)
-    yield Fact(Section.DECISION, "Cost of AC repair", cost, note)
+    yield Chart(
+        AC if len(table) else None, "violations", "Violations by kind", draw, len(table) + 1, wide=True
+    )
+    yield from check(result.after, names, " The set points were adjusted for AC.")
+    shed = result.changes.extra_shed_mw
+    more = f"up to {amount(shed.max())} MW more in {counted((shed > 0).sum(), 'state')}"
+    is_priced = pd.notna(result.extra_cost)
+    cost = names.money(result.extra_cost) if is_priced else "Not priced"
+    yield Fact(
+        AC, "Cost of the repair", cost, f"it sheds {more}" if shed.max() > 0 else "no more load is shed"
+    )
+    if shed.max() > 0:
+        left_out = "" if is_priced else " The cost and the saving are DC estimates, which leave that out."
+        yield Caveat(f"To hold in AC the grid sheds more load than in DC: {more}.{left_out}", Weight.AC)
+    if result.status != "finished" and not result.ok:
+        cause = "at its time limit" if result.status == "time_limit" else "by Ctrl-C"
+        yield Caveat(
+            f"The AC repair was stopped {cause}. More time may mend the states that fail.", Weight.FAILS
+        )
     if result.replanned:
         yield Text(
-            Section.DECISION, ["To hold in AC the plan was made anew. The AC section gives its decisions."]
+            AC, ["To hold in AC the plan was made anew, so its decisions may differ from the best in DC."]
         )
-        yield Text(AC, result.plan.summary().splitlines(), "The plan that was made anew")
     changes = result.changes.sort_values(["extra_shed_mw", "raised_mw"], ascending=False)
-    yield Table(AC, "What the repair changes, by state", changes)
+    yield Table(AC, "What the repair changes, by state", changes, sheet="AC repair")
+
+
+def _held(result: AcCheck) -> str:
+    held = f"{result.states.ok.sum():,} of {counted(len(result.states), 'state')} hold"
+    if len(result.broken_rules):
+        held += f", and the plan breaks its own rules in {counted(len(result.broken_rules), 'place')}"
+    return held + "; the net had these violations before" * (result.no_worse and not result.ok)
+
+
+def _findings(result: AcCheck, names: Names) -> list[str]:
+    return [names.within(row) for row in result.summary().splitlines()[1:]]
+
+
+def _verdict(result: AcCheck, names: Names, how: str) -> Iterator[Item]:
+    if result.ok:
+        states = f"all {len(result.states):,} states" if len(result.states) > 1 else "the one state"
+        yield Answer(
+            Question.AC, "Yes", f"Voltages and loadings keep their limits in {states} checked.{how}", True
+        )
+        return
+    yield Answer(
+        Question.AC, "Not in every state" if result.states.ok.any() else "No", f"{_held(result)}.{how}", False
+    )
+    worst = _worst_violations(result.violations).sort_values("states", ascending=False, kind="stable").head(1)
+    for row in worst.rename(columns={"index": "label"}).itertuples():
+        place = "" if pd.isna(row.label) is True else f" at {names.full(row.element, row.label)}"
+        opening = (
+            "The net breaks AC limits even without the plan"
+            if result.no_worse
+            else "Not every state holds in AC"
+        )
+        yield Caveat(
+            f"{opening}. The most frequent fault is {row.kind.lower()}{place}, in {counted(row.states, 'state')}.",
+            Weight.AC if result.no_worse else Weight.FAILS,
+        )
+    if len(result.broken_rules):
+        yield Caveat("The plan breaks its own rules, so it cannot be carried out as it stands.", Weight.FAILS)
 
 
 def _limits(found: pd.DataFrame, unit: str) -> list[float]:

@@ -26,5 +26,5 @@ def fragility_fit(result: FragilityFit, _: Names) -> Iterator[Item]:
     bars = predicted.to_frame("Predicted from the other storms" if is_checked else "Fitted")
     draw = partial(charts.paired_bars, bars.assign(Reported=storms.lines_out), "")
     yield Chart(RISK, "storms", "Lines out in each storm", draw)
-    yield Table(RISK, f"Parameters, with their {interval}s", result.parameters)
-    yield Table(RISK, "Storms", result.storms, len(result.storms))
+    yield Table(RISK, f"Parameters, with their {interval}s", result.parameters, sheet="Curve")
+    yield Table(RISK, "Storms", result.storms, len(result.storms), "Storms")

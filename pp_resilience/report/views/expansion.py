@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+from ...inputs.remarks import counted, some
 from .. import charts
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table
-from ..wording import Names, amount, counted, some
-from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof
+from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Shading, Table
+from ..wording import Names, amount
+from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof, in_all, which
 
 if TYPE_CHECKING:
     from ...planning.expansion import ExpansionPlan
@@ -21,10 +22,11 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     offered = f"the {counted(len(plan.candidates), 'candidate line')}"
     yield Headline(
         DECISION,
-        f"Build {len(built):,} of {offered}, for {amount(plan.investment)}."
-        if len(built)
-        else f"Build none of {offered}.",
+        f"Build {len(built):,} of {offered}." if len(built) else f"Build none of {offered}.",
     )
+    yield which(names.of(built.index, "line"))
+    total = in_all(plan, names, "With a year's lost load")
+    yield Answer(Question.COST, names.money(plan.investment, rough=True), f"For new lines. {total}")
     case = f"under the worst distribution found, up to {counted(plan.max_outages, 'line')} out"
     yield Fact(DECISION, "Expected shedding in a storm", f"{amount(plan.expected_shed_mwh)} MWh", case)
     end = periods.index[-1] + periods.duration_h.iloc[-1]
@@ -32,7 +34,7 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     yield Chart(
         Section.SERVED, "served", "Load served with the plan, under the worst distribution found", draw
     )
-    yield from cost_and_proof(plan, note="investment and a year's shedding")
+    yield from cost_and_proof(plan, names, "investment and a year's shedding")
 
     sets = plan.distribution
     hours = periods.duration_h.reindex(sets.index.get_level_values("hour")).to_numpy()
@@ -43,7 +45,7 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     yield Chart(Section.SERVED, "outages", "Sets of lines out that still cost most", draw)
 
     shown = built.filter(["candidate", "from_bus", "to_bus", "length_km", "cost"])
-    yield Table(MAP, "Lines to build", shown, DECISION_ROWS)
+    yield Table(MAP, "Lines to build", shown, DECISION_ROWS, "Build")
     yield Highlight("built", "Build", built.index)
     opened = plan.states.lines_opened
     yield Highlight("opened", "Opened after some outages", opened.columns[opened.any()])

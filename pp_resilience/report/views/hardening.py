@@ -9,10 +9,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...inputs.remarks import counted
 from .. import charts, timelines
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Table
-from ..wording import Names, amount, counted
-from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, served, utilisation
+from ..items import Answer, Caveat, Chart, Details, Fact, Headline, Highlight, Item, Question, Table, Weight
+from ..wording import Names, amount
+from .plans import (
+    DECISION,
+    DECISION_ROWS,
+    MAP,
+    SCHEDULE,
+    by_unit,
+    cost_and_proof,
+    in_all,
+    served,
+    utilisation,
+    which,
+)
 
 if TYPE_CHECKING:
     from ...planning.hardening import HardeningPlan
@@ -24,11 +36,22 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
     can_fail = f"the {counted(len(lines), 'line')} that can fail"
     yield Headline(
         DECISION,
-        f"Harden {len(plan.hardened):,} of {can_fail}, for {amount(plan.costs['hardening'])}."
+        f"Harden {len(plan.hardened):,} of {can_fail}."
         if len(plan.hardened)
         else f"Harden none of {can_fail}.",
     )
     worst = "the worst failures found" if "unproven" in plan.costs else "the worst failures"
+    yield which(names.of(plan.hardened, "line"))
+    total = in_all(plan, names, f"With {len(plan.commitment)} h of operation and {worst}")
+    if len(plan.hardened):
+        yield Answer(Question.COST, names.money(plan.costs["hardening"]), f"For the hardening. {total}")
+    else:
+        yield Answer(Question.COST, names.money(plan.objective, rough=True), total)
+    if (most := plan.settings.get("max_outages")) is not None:
+        guarded = (
+            f"The plan is made for the worst {counted(most, 'line')} out at once. A storm can take out more."
+        )
+        yield Caveat(guarded, Weight.SCOPE)
     yield Fact(
         DECISION,
         "Worst-case shedding",
@@ -36,7 +59,7 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
         _limits(plan),
     )
     yield _commitment(plan, names)
-    yield from cost_and_proof(plan, note=f"hardening, operation and {worst}")
+    yield from cost_and_proof(plan, names, f"hardening, operation and {worst}")
     yield from served(plan.states, names, f"with the plan, in {worst}")
     yield from _reserves(plan)
     if len(history):
@@ -50,7 +73,9 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
 
     chosen = lines.loc[plan.hardened].drop(columns="hardened").rename_axis("line")
     chosen = chosen.rename(columns={"peak_probability": "highest_hourly_failure_probability"})
-    yield Table(MAP, "Lines to harden", names.line_ends(plan.hardened).join(chosen), DECISION_ROWS)
+    yield Table(MAP, "Lines to harden", names.line_ends(plan.hardened).join(chosen), DECISION_ROWS, "Harden")
+    output = plan.output_mw.where(plan.commitment)
+    yield by_unit(output, "Each unit's output in MW, by hour. Empty where it is off", "Commitment")
     yield Highlight("hardened", "Harden", plan.hardened)
     yield Highlight("failed", f"Out in {worst}", history.index)
     yield Details("line", lines[["hardening_cost"]])

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...inputs.remarks import counted
 from .. import charts, timelines
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table
+from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Table
 from ..timelines import Row
-from ..wording import Names, amount, counted, printable
-from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, served, utilisation
+from ..wording import Names, amount, printable
+from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, in_all, served, utilisation, which
 
 if TYPE_CHECKING:
     from ...planning.maintenance import MaintenancePlan
@@ -42,7 +43,7 @@ def storm_maintenance(plan: StormMaintenancePlan, names: Names) -> Iterator[Item
     in_storm = shed[shed.index.get_level_values("hour") >= plan.storm_start_hour].sum()
     attack = f"{counted(len(plan.worst_attack), 'line')} out"
     yield Fact(DECISION, "Shed in the worst storm found", f"{amount(in_storm)} MWh", attack)
-    yield Fact(DECISION, "Cost of that storm", amount(plan.storm_cost), "part of the planned cost")
+    yield Fact(DECISION, "Cost of that storm", names.money(plan.storm_cost), "part of the planned cost")
     yield from schedule(plan, names, plan.storm_start_hour)
     yield Table(
         Section.COST, "Sets of lines that the storm could take out", plan.attacks.reset_index(drop=True)
@@ -55,20 +56,25 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     done = jobs[jobs.done]
     states = plan.states
     yield Headline(DECISION, _decision(plan, done, storm_start_hour))
+    yield which(names.of(done.line.unique(), "line"))
+    parts = "For the work and the grid's operation" + ", the storm included," * (storm_start_hour is not None)
+    yield Answer(Question.COST, names.money(plan.objective, rough=True), in_all(plan, names, parts))
     rows = _rows(plan, jobs, names, storm_start_hour)
     hours = states.index.get_level_values("hour")
     draw = partial(timelines.gantt, rows, hours.max() + 1, storm_start_hour=storm_start_hour)
     several = hours.has_duplicates
     caption = "Jobs and switching" + ", in any scenario" * several
-    yield Chart(SCHEDULE, "gantt", caption, draw, rows=min(len(rows), timelines.MOST_ROWS), wide=True)
-    yield from cost_and_proof(plan, "maintenance and operation")
+    yield Chart(
+        SCHEDULE, "gantt", caption, draw, rows=min(len(rows), timelines.MOST_ROWS), wide=True, lead=True
+    )
+    yield from cost_and_proof(plan, names, "maintenance and operation")
     yield from served(states, names, "in each hour's worst scenario" if several else "under the plan")
     yield from utilisation(states, names, timelines.MOST_ROWS)
 
     times = {name: jobs[column].astype("Int64").where(jobs.done) for name, column in _TIMES.items()}
     table = jobs[["line", "done"]].assign(**times, hours=jobs.hours, cost=jobs.cost).rename_axis("job")
-    yield Table(MAP, "Jobs", table, DECISION_ROWS)
-    yield Table(SCHEDULE, "Bus splits", _splits(plan))
+    yield Table(MAP, "Jobs", table, DECISION_ROWS, "Jobs")
+    yield Table(SCHEDULE, "Bus splits", _splits(plan), sheet="Bus splits")
     yield Highlight("maintained", "Maintain", done.line.unique())
     yield Highlight("opened", "Opened at times", states.lines_opened.columns[states.lines_opened.any()])
     yield Highlight("split", "Bus split at times", plan.splits.bus.unique())

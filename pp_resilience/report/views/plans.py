@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ...inputs.remarks import some
+from ...operation.statistics import sampling_range
 from .. import charts, timelines
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Shading, Table
+from ..items import (
+    Answer,
+    Caveat,
+    Chart,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Question,
+    Section,
+    Shading,
+    Table,
+    Text,
+    Weight,
+)
 from ..wording import Names, amount, heading, percent
 
 if TYPE_CHECKING:
@@ -18,20 +35,22 @@ if TYPE_CHECKING:
     from ...operation.plan import Plan
     from ...operation.states import States
 
-DECISION, MAP, SCHEDULE = Section.DECISION, Section.MAP, Section.SCHEDULE
+DECISION, MAP, SCHEDULE, COST = Section.DECISION, Section.MAP, Section.SCHEDULE, Section.COST
 DECISION_ROWS = 30
+_NAMED_FIRST = 4
+_WIDE_GAP = 0.05
 _STATUS = {
     "optimal": "proven optimal to the gap asked for",
     "time_limit": "stopped at the time limit, not proven optimal",
     "interrupted": "interrupted, not proven optimal",
     "feasible": "not proven optimal",
-    "repaired": "repaired for AC, with no claim to be optimal",
 }
 
 
 def any_plan(plan: Plan, names: Names) -> Iterator[Item]:
     yield Headline(DECISION, plan.verdict())
-    yield from cost_and_proof(plan)
+    yield Answer(Question.COST, names.money(plan.objective, rough=True), in_all(plan, names, "In all"))
+    yield from cost_and_proof(plan, names)
     yield from served(plan.states, names)
     yield from utilisation(plan.states, names)
 
@@ -40,7 +59,8 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
     states = plan.states
     shedding = f"sheds up to {amount(plan.shed_mw)} MW" if plan.shed_mw > 0 else "serves all load"
     yield Headline(DECISION, f"The dispatch for {len(states.index)} h {shedding}.")
-    yield Fact(DECISION, "Cost", amount(plan.cost), "of energy and shed load")
+    total = in_all(plan, names, "For energy and lost load")
+    yield Answer(Question.COST, names.money(plan.objective, rough=True), total)
     yield Fact(DECISION, "Energy not served", f"{amount(states.total_shed_mw.sum())} MWh")
     energy = states.output_mw.sum().sort_values(ascending=False).rename("output_mwh")
     most = charts.largest(energy)
@@ -48,21 +68,89 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
     yield Chart(SCHEDULE, "output", "Units that produce most", draw)
     yield from served(states, names)
     yield from utilisation(states, names)
-    yield Table(SCHEDULE, "Output by unit", energy.to_frame())
+    yield Table(SCHEDULE, "Output by unit", energy.to_frame(), sheet="Output")
     yield Highlight("failed", "Out", states.lines_out.columns[states.lines_out.any()])
 
 
-def proof(plan: Plan) -> Fact:
-    gap = percent(plan.gap) if np.isfinite(plan.gap) else "unknown"
-    return Fact(DECISION, "Optimality gap", gap, _STATUS.get(plan.status, plan.status))
+def which(named: Sequence[str], opening: str = "", section: Section = DECISION) -> Text:
+    """The first few elements that a headline is about."""
+    return Text(section, [f"{opening}{some(named, _NAMED_FIRST)}."] if named else [], lead=True)
 
 
-def cost_and_proof(plan: Plan, note: str = "") -> Iterator[Item]:
-    yield Fact(DECISION, "Planned cost", amount(plan.objective), note)
-    yield proof(plan)
+def in_all(plan: Plan, names: Names, parts: str) -> str:
+    """The whole cost in a sentence that starts with `parts`, and whether it is that of AC."""
+    model = "in AC, with losses" if plan.status == "repaired" else "in DC, without losses"
+    return f"{parts} it comes to {names.money(plan.objective)}, {model}."
+
+
+def saving(
+    names: Names, mean: float, standard_error: float | None, baseline: str, period: str = ""
+) -> Iterator[Item]:
+    """What a plan saves after its own cost, against a `baseline` such as "doing nothing"."""
+    value, spread = names.money(abs(mean), rough=True) + period, ""
+    if standard_error and np.isfinite(standard_error):
+        low, high = sampling_range(mean, standard_error)
+        spread = (
+            f" The saving's 95% range is {names.money(low, rough=True)} to {names.money(high, rough=True)}."
+        )
+        if low < 0 < high:
+            doubt = "The storms sampled do not show whether this plan saves more than it costs."
+            yield Caveat(doubt, Weight.SAVING)
+    if mean < 0:
+        yield Answer(Question.SAVING, "Nothing", f"It costs {value} more than {baseline}.{spread}")
+    else:
+        yield Answer(Question.SAVING, value, f"Compared with {baseline}.{spread}")
+
+
+def proof(plan: Plan, names: Names) -> Iterator[Item]:
+    """How near the optimum the plan is known to be. A repaired plan has no bound: see `dc_optimum`."""
+    if plan.status == "repaired":
+        return
+    known = np.isfinite(plan.gap)
+    status = _STATUS.get(plan.status, plan.status)
+    if known and hasattr(plan, "confidence"):
+        status += f"; the bound holds with {percent(plan.confidence)} confidence"
+    if known:
+        yield Fact(
+            COST, "Lower bound", _objective(plan, names, plan.lower_bound), "no plan does better in DC"
+        )
+    yield Fact(COST, "Optimality gap", percent(plan.gap) if known else "unknown", status)
+    yield Chart(COST, "bounds", "Bounds on the optimum, in DC", partial(charts.bounds, plan.bounds))
+    if plan.status != "optimal" or plan.gap > _WIDE_GAP:
+        better = f"one that is up to {percent(plan.gap)} better" if known else "a much better one"
+        weight = Weight.SEARCH if plan.gap > _WIDE_GAP else Weight.SCOPE
+        yield Caveat(f"This is the best plan found, but the search did not rule out {better}.", weight)
+
+
+def dc_optimum(plan: Plan, names: Names) -> Iterator[Item]:
+    """All that is shown of a plan whose repair takes its place."""
+    yield Fact(COST, "Best plan in DC", _objective(plan, names, plan.objective), "without losses or voltages")
+    yield from proof(plan, names)
+
+
+def _objective(plan: Plan, names: Names, value: float) -> str:
+    """A secure dispatch can aim at a distance, a margin or the least shedding in place of a cost."""
+    is_cost = getattr(plan, "goal", "cheapest") == "cheapest" and getattr(plan, "secure", True)
+    return names.money(value) if is_cost else amount(value)
+
+
+def costs(plan: Plan, names: Names, caption: str) -> Iterator[Item]:
     parts = plan.costs[plan.costs.abs() > 1e-6].sort_values(ascending=False).rename(heading)
-    yield Chart(Section.COST, "costs", "Planned cost by part", partial(charts.bars, parts, ""))
-    yield Chart(Section.COST, "bounds", "Bounds on the optimum", partial(charts.bounds, plan.bounds))
+    yield Chart(COST, "costs", names.priced(caption), partial(charts.bars, parts, ""))
+    yield Table(None, caption, parts.rename_axis("part").to_frame("cost"), sheet="Costs")
+
+
+def cost_and_proof(plan: Plan, names: Names, note: str = "") -> Iterator[Item]:
+    label = "Cost in AC" if plan.status == "repaired" else "Planned cost"
+    yield Fact(COST, label, names.money(plan.objective), note)
+    yield from costs(plan, names, f"{label}, by part")
+    yield from proof(plan, names)
+
+
+def by_unit(table: pd.DataFrame, caption: str, sheet: str) -> Table:
+    """For the workbook: a table of hours by units, with a row for each unit."""
+    rows = table.T.rename_axis(["element", "index"]).rename(columns=lambda hour: f"hour {hour}")
+    return Table(None, caption, rows, sheet=sheet)
 
 
 def served(states: States, names: Names, case: str = "under the plan", rows: Any = None) -> Iterator[Item]:

@@ -6,56 +6,72 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from ...grid.arguments import DEFAULT_VOLL
+from ...inputs.remarks import counted
 from .. import charts
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table, Text
-from ..wording import Names, amount, counted, heading, percent
-from .plans import DECISION, DECISION_ROWS, MAP, proof
+from ..items import (
+    Answer,
+    Caveat,
+    Chart,
+    Comparison,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Question,
+    Table,
+    Text,
+    Weight,
+)
+from ..wording import Names, amount, percent
+from .plans import COST, DECISION, DECISION_ROWS, MAP, costs, proof, saving, which
 
 if TYPE_CHECKING:
     from ...planning.protection import ProtectionPlan
 
-COST = Section.COST
 _CHOICES = {"nothing": "Do nothing", "greedy": "Best line first, one at a time", "plan": "This plan"}
 _YEARLY = {
     "energy_not_served_mwh": "energy_not_served_a_year_mwh",
     "loss_cost": "loss_a_year",
     "total_cost": "total_cost_a_year",
+    "standard_error": "standard_error_of_cost",
     "extra_cost": "more_than_the_plan",
 }
 
 
 def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
-    chosen, nothing = plan.investments.rename_axis("line"), plan.alternatives.loc["nothing"]
+    chosen = plan.investments.rename_axis("line")
     yield Headline(DECISION, _recommendation(plan))
+    yield which(names.of(chosen.index, "line"), "Best value first: " * (len(chosen) > 1))
     if len(chosen):
-        error = f"± {amount(nothing.extra_standard_error)}, after the plan's own cost"
-        yield Fact(DECISION, "Saved a year", amount(nothing.extra_cost), error)
-    without = f"{amount(nothing.energy_not_served_mwh)} MWh without the plan" * bool(len(chosen))
-    yield Fact(DECISION, "Energy not served a year", f"{amount(plan.energy_not_served_mwh)} MWh", without)
+        yield from _cost_and_saving(plan, names)
+    else:
+        loss = f"worth {names.money(plan.objective, rough=True)}"
+        yield Fact(DECISION, "Energy not served a year", f"{amount(plan.energy_not_served_mwh)} MWh", loss)
+    yield _terms(plan, names)
+
+    curve = plan.budget_curve
+    draw = partial(charts.budget_curve, curve, plan.investment, names.priced)
+    yield Chart(DECISION, "budget", "Loss against budget", draw, wide=True)
+    alternatives = _outcomes(plan.alternatives).rename(_CHOICES).rename_axis("choice")
+    yield from _lines(chosen, names)
+    yield Table(DECISION, "The plan beside its alternatives", alternatives, sheet="Alternatives")
+    totals = plan.alternatives.total_cost.rename(_CHOICES)
+    yield Chart(None, "alternatives", names.priced("Total cost a year"), partial(charts.bars, totals, ""))
+
     basis = (
         f"± {amount(plan.standard_error)} on {plan.fresh_samples:,} fresh storms; investment and lost load"
     )
-    yield Fact(DECISION, "Cost a year", amount(plan.objective), basis)
-    gap = proof(plan)
-    confidence = f", with {percent(plan.confidence)} confidence" * (plan.status == "optimal")
-    yield Fact(DECISION, gap.label, gap.value, gap.note + confidence)
-
-    curve = plan.budget_curve
-    draw = partial(charts.budget_curve, curve, plan.investment)
-    yield Chart(DECISION, "budget", "Loss against budget", draw, wide=True)
-    alternatives = _outcomes(plan.alternatives).rename(_CHOICES).rename_axis("choice")
-    yield Table(DECISION, "The plan beside its alternatives", alternatives)
-    totals = plan.alternatives.total_cost.rename(_CHOICES)
-    yield Chart(None, "alternatives", "Total cost a year", partial(charts.bars, totals, ""))
-
-    yield from _lines(chosen, names)
-    parts = plan.costs[plan.costs.abs() > 1e-6].sort_values(ascending=False).rename(heading)
-    yield Chart(COST, "costs", "Cost a year, by part", partial(charts.bars, parts, ""))
-    yield Chart(COST, "bounds", "Bounds on the optimum", partial(charts.bounds, plan.bounds))
+    yield Fact(COST, "Cost a year", names.money(plan.objective), basis)
+    yield from costs(plan, names, "Cost a year, by part")
+    yield from proof(plan, names)
     steps = _outcomes(curve).assign(hardened_lines=curve.hardened, candidates_built=curve.built)
-    yield Table(COST, "The best plan found for each budget", steps.drop(columns="more_than_the_plan"), 20)
+    steps = steps.drop(columns="more_than_the_plan")
+    yield Table(COST, "The best plan found for each budget", steps, 20, "Budgets")
     yield Highlight("hardened", "Harden", plan.hardened)
     yield Highlight("built", "Build", plan.new_lines.index)
     yield Details("line", chosen[["action", "cost", "avoided_mwh", "benefit_cost_ratio"]])
@@ -64,10 +80,46 @@ def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
 def _recommendation(plan: ProtectionPlan) -> str:
     parts = (("harden", plan.hardened), ("build", plan.built))
     actions = " and ".join(f"{verb} {counted(len(lines), 'line')}" for verb, lines in parts if lines)
-    if not actions:
-        return plan.summary().splitlines()[0]
-    yearly = f", or {amount(plan.investments.yearly_cost.sum())}" * bool(plan.settings["lifetime_years"])
-    return f"{actions.capitalize()}, for {amount(plan.investment)}{yearly} a year."
+    return f"{actions.capitalize()}." if actions else plan.summary().splitlines()[0]
+
+
+def _cost_and_saving(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
+    sides, yearly = plan.alternatives.loc[["nothing", "plan"]], plan.investments.yearly_cost.sum()
+    nothing = sides.loc["nothing"]
+    price, terms = names.money(plan.investment, rough=True), ""
+    if years := plan.settings["lifetime_years"]:
+        rate = percent(plan.settings["discount_rate"])
+        terms = f"That is {names.money(yearly, rough=True)} a year, over {years:g} years at {rate}. "
+    avoided = nothing.extra_cost + yearly
+    if 0 < yearly < avoided:
+        terms += f"It pays as long as storms cost at least {percent(yearly / avoided)} of what is estimated."
+    yield Answer(Question.COST, price if years else f"{price} a year", terms)
+    words = "doing nothing, after the plan's own cost"
+    yield from saving(names, nothing.extra_cost, nothing.extra_standard_error, words, " a year")
+    yield Comparison(DECISION, "Energy not served a year (MWh)", tuple(sides.energy_not_served_mwh))
+    label = names.priced("Lost load and investment a year")
+    yield Comparison(DECISION, label, tuple(sides.total_cost), tuple(sides.standard_error))
+
+
+def _terms(plan: ProtectionPlan, names: Names) -> Caveat:
+    """The two inputs that every figure of lost load is multiplied by."""
+    rate, voll = plan.storms_per_year, plan.settings["voll"]
+    often = (
+        f"{amount(rate)} times a year"
+        if rate > 1
+        else f"once in {amount(1 / rate)} years"
+        if rate
+        else "never"
+    )
+    often = "every year" if rate == 1 else often
+    voll = DEFAULT_VOLL if voll is None else voll
+    price = f"{names.money(voll)} per MWh" if np.isscalar(voll) else "the prices given"
+    is_unset = rate == 1 and plan.settings["storms_per_year"] in (None, 1)
+    return Caveat(
+        f"The figures assume that such a storm comes {often}, and value lost load at {price}. "
+        "The loss that a plan avoids is in proportion to both.",
+        Weight.FREQUENCY if is_unset else Weight.SCOPE,
+    )
 
 
 def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,6 +131,7 @@ def _lines(chosen: pd.DataFrame, names: Names) -> Iterator[Item]:
     columns = {
         "avoided_mwh": "avoids_mwh",
         "avoided_cost": "loss_avoided",
+        "standard_error": "standard_error_of_cost",
         "benefit_cost_ratio": "ratio",
     }
     same = ["yearly_cost"] * chosen.yearly_cost.equals(chosen.cost)
@@ -89,6 +142,7 @@ def _lines(chosen: pd.DataFrame, names: Names) -> Iterator[Item]:
         "Lines to harden and to build: the loss that each avoids in a year, and its ratio to the cost",
         table,
         DECISION_ROWS,
+        "Investments",
     )
     if len(chosen):
         meaning = (

@@ -6,11 +6,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from ...hazard.exposure import is_dated
+from ...inputs.remarks import counted
+from ...operation.statistics import sampling_range
 from .. import charts, risk_charts, timelines
-from ..items import Chart, Details, Fact, Headline, Item, Section, Shading, Table
-from ..wording import Names, amount, counted, percent
+from ..items import Chart, Details, Fact, Headline, Item, Reading, Section, Shading, Table
+from ..wording import Names, amount, percent, roughly
+from .plans import which
 
 if TYPE_CHECKING:
     from ...hazard import Exposure
@@ -18,6 +23,12 @@ if TYPE_CHECKING:
 
 RISK = Section.RISK
 _LINES_BY_HOUR = 20
+_TIMES = {
+    "hours": "mean_h",
+    "hours_low": "quickest 5% of storms_h",
+    "hours_high": "slowest 5% of storms_h",
+    "whole_demand_hours": "mean, for that much of all demand_h",
+}
 
 
 def storm_name(result: Exposure) -> str:
@@ -35,8 +46,9 @@ def exposure(result: Exposure, names: Names) -> Iterator[Item]:
         f"{storm_name(result)}: {amount(total.sum())} of {counted(len(total), 'line')} are expected to fail "
         f"in {hours} h.",
     )
-    dated = result.start is not None and len(set(result.member_starts)) <= 1
-    period = f"from {result.start:%Y-%m-%d %H:%M} UTC, which is hour 0" if dated else "in one storm"
+    period = (
+        f"from {result.start:%Y-%m-%d %H:%M} UTC, which is hour 0" if is_dated(result) else "in one storm"
+    )
     yield Fact(RISK, "Lines expected to fail", amount(total.sum()), period)
     if result.collapse_share is not None and total.any():
         collapses = amount(total @ result.collapse_share)
@@ -58,7 +70,7 @@ def exposure(result: Exposure, names: Names) -> Iterator[Item]:
     yield Chart(RISK, "timing", "When the lines most at risk fail", draw, rows=len(shown), wide=True)
 
     at_risk = lines[total > 0].sort_values("failure_probability", ascending=False)
-    yield Table(RISK, "Lines at risk", at_risk.rename_axis("line"))
+    yield Table(RISK, "Lines at risk", at_risk.rename_axis("line"), sheet="Lines at risk")
     yield Shading("line", "Chance of failing", total)
     yield Details("line", lines)
 
@@ -72,7 +84,11 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
         if result.loss_of_load_probability
         else f"No load is lost in any of {counted(result.samples, 'sampled storm')}.",
     )
+    blamed = charts.largest(result.lines.share)
+    yield which(names.of(blamed.index[:3], "line"), "Most to blame: ", RISK)
     yield from _assessment_facts(result)
+    yield Reading(result.hours.served_share.map(percent) + " of load served")
+    yield Table(None, "Means over the sampled storms, by hour", result.hours, sheet="Storm by hour")
 
     if result.storm_hours is None:
         draw = partial(charts.served_share, result.hours[["served_share"]])
@@ -84,18 +100,17 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
     if result.return_periods is not None:
         years = result.exceedance.return_period_years
         draw = partial(risk_charts.return_periods, years, result.return_periods)
-        yield Chart(RISK, "return_periods", "Loss in one storm, by return period", draw)
-        yield Table(RISK, "Loss by return period", result.return_periods, most_rows=13)
+        yield Chart(RISK, "return_periods", "Loss in one storm, by return period", draw, lead=True)
+        yield Table(RISK, "Loss by return period", result.return_periods, 13, "Return periods")
     marks = {"Mean": result.energy_not_served_mwh, _tail(result): result.cvar_mwh}
     draw = partial(charts.exceedance, result.exceedance.probability, marks)
     yield Chart(RISK, "exceedance", "How bad a storm can be", draw)
-    blamed = charts.largest(result.lines.share)
     draw = partial(charts.bars, blamed.set_axis(names.of(blamed.index, "line")), "", text=percent)
     yield Chart(RISK, "lines", "Lines by their share of the loss", draw)
 
     lines, buses = result.lines.rename_axis("line"), result.buses
-    yield Table(RISK, "Lines most to blame", lines[lines.energy_not_served_mwh > 0])
-    yield Table(RISK, "Buses that lose most", buses[buses.energy_not_served_mwh > 0])
+    yield Table(RISK, "Lines most to blame", lines[lines.energy_not_served_mwh > 0], sheet="Lines to blame")
+    yield Table(RISK, "Buses that lose most", buses[buses.energy_not_served_mwh > 0], sheet="Buses")
     yield Shading("line", "Fails in the samples", lines.failure_frequency)
     yield Shading("bus", "Energy not served in the risk assessment", buses.energy_not_served_mwh)
     blame = pd.DataFrame({"share_of_the_loss": lines.share, "avoidable_mwh": lines.avoidable_mwh})
@@ -105,7 +120,7 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
 
 def _restoration(result: Assessment, storm_hours: int) -> Iterator[Item]:
     draw = partial(risk_charts.restoration_curve, result.hours, storm_hours)
-    yield Chart(Section.SERVED, "served", "Load served, until it is restored", draw, wide=True)
+    yield Chart(Section.SERVED, "served", "Load served, until it is restored", draw, wide=True, lead=True)
     lines_out = result.hours.lines_out
     shown = lines_out.head(risk_charts.hours_worth_showing(lines_out, storm_hours))
     yield Chart(
@@ -121,7 +136,10 @@ def _restoration(result: Assessment, storm_hours: int) -> Iterator[Item]:
     yield Fact(RISK, "Lost after the storm", f"{amount(result.after_storm_mwh)} MWh", during)
     others = f"half after {amount(times.hours[50])} h, 99% after {amount(times.hours[99])} h"
     yield Fact(RISK, "90% of lost load back after", f"{amount(times.hours[90])} h", others)
-    yield Table(Section.SERVED, "Hours from the first loss of load until it is back", times)
+    times = times.rename(columns=_TIMES).rename_axis("back_percent")
+    yield Table(
+        Section.SERVED, "Time from the first loss of load until it is back", times, sheet="Restoration"
+    )
 
 
 def _tail(result: Assessment) -> str:
@@ -129,7 +147,10 @@ def _tail(result: Assessment) -> str:
 
 
 def _assessment_facts(result: Assessment) -> Iterator[Fact]:
-    error = f"standard error {amount(result.standard_error_mwh)}, {counted(result.samples, 'sample')}"
+    error = f"from {counted(result.samples, 'sampled storm')}"
+    if 0 < result.standard_error_mwh < np.inf:
+        low, high = sampling_range(result.energy_not_served_mwh, result.standard_error_mwh)
+        error = f"95% range {roughly(max(low, 0))} to {roughly(high)}, {error}"
     yield Fact(RISK, "Energy not served", f"{amount(result.energy_not_served_mwh)} MWh", error)
     yield Fact(RISK, "Chance of losing load", percent(result.loss_of_load_probability), "at any hour")
     yield Fact(RISK, _tail(result), f"{amount(result.cvar_mwh)} MWh", "tail risk (CVaR)")

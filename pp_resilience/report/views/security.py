@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ...inputs.remarks import counted
 from .. import charts, regions
-from ..items import Chart, Details, Fact, Headline, Highlight, Item, Section, Table, Text
+from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Table, Text
 from ..style import say
 from ..timelines import MOST_ROWS
-from ..wording import Names, amount, counted
-from .plans import DECISION, DECISION_ROWS, proof, served
+from ..wording import Names, amount
+from .plans import DECISION, DECISION_ROWS, proof, served, which
 
 if TYPE_CHECKING:
     from ...planning.security import result as results
@@ -41,12 +42,14 @@ def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item
     shown = table.head(charts.MOST_BARS).iloc[:, :2].set_axis(["Today", "Recommended"], axis=1)
     draw = partial(charts.paired_bars, shown.set_axis(names.of(shown.index)), "Output in hour 0 (MW)")
     yield Chart(Section.SCHEDULE, "dispatch", "The units that move most", draw, rows=2 * len(shown))
-    yield Table(DECISION, "Changes in hour 0", moved.rename_axis(["element", "index"]), DECISION_ROWS)
+    yield which(names.of(moved.index))
+    changes = moved.rename_axis(["element", "index"])
+    yield Table(DECISION, "Changes in hour 0", changes, DECISION_ROWS, "Dispatch")
     yield from ride_through(plan, names, "the recommended dispatch")
-    yield Fact(
-        DECISION, "Energy cost", amount(plan.energy_cost), f"in hour 0; {amount(plan.moved_mw)} MW moved"
-    )
-    yield proof(plan)
+    losses = ", in AC with its losses" * (plan.status == "repaired")
+    energy = f"For the energy of hour 0{losses}. The units move by {amount(plan.moved_mw)} MW."
+    yield Answer(Question.COST, names.money(plan.energy_cost), energy)
+    yield from proof(plan, names)
     change = moved.change_mw.drop("dcline", level=0, errors="ignore")
     yield Highlight("moved", "Units move", names.by_bus(change.abs()).index)
     net_change = names.by_bus(change).sub(names.by_bus(-change), fill_value=0)
@@ -78,12 +81,13 @@ def ride_through(result: results.RideThrough, names: Names, subject: str = "the 
     if len(shedding):
         draw = partial(charts.bars, shedding, "Shed (MWh)")
         yield Chart(REGION, "scenarios", f"Scenarios that shed most from {subject}", draw)
-    yield Text(REGION, result.explanation, f"How {subject} fares")
+    yield Text(REGION, list(map(names.within, result.explanation)), f"How {subject} fares")
     failing = scenarios.dropna(axis=1, how="all").query("shed_mwh > 0 or surplus_mwh > 0")
     yield Table(
         REGION,
         f"Scenarios not ridden out from {subject}",
         failing.sort_values("shed_mwh", ascending=False),
+        sheet="Scenarios",
     )
     yield Table(
         REGION, f"Limits reached in scenario {worst}, from {subject}", result.binding.reset_index(drop=True)
@@ -127,13 +131,13 @@ def unit_ranges(result: results.UnitRanges, names: Names) -> Iterator[Item]:
     yield Chart(
         REGION, "ranges", "Secure range of each unit, with the others placed to suit", draw, len(shown)
     )
-    yield Table(REGION, "Secure ranges", table)
+    yield Table(REGION, "Secure ranges", table, sheet="Secure ranges")
 
 
-def obstacles(result: results.Obstacles, names: Names) -> Iterator[Item]:  # noqa: ARG001
+def obstacles(result: results.Obstacles, names: Names) -> Iterator[Item]:
     verdict, *causes = result.summary().splitlines()
     yield Headline(REGION, "No dispatch is secure: the region is empty." if result.empty else verdict)
-    yield Text(REGION, causes, "Why the region is empty")
+    yield Text(REGION, list(map(names.within, causes)), "Why the region is empty")
     counts = pd.Series({"Each on its own": len(result.alone), "Only together": len(result.together)})
     draw = (
         partial(charts.bars, counts, "Scenarios") if counts.any() else partial(say, sentence=result.summary())

@@ -16,7 +16,7 @@ from pp_resilience.operation.outages import read_outage_model
 from pp_resilience.operation.restoration import CLASS_FROM_KV, MEDIAN_HOURS, SPREAD
 
 # Storm, the lower end of each voltage class covered, hours from landfall, and the share of failed lines back.
-# docs/restoration.md names the reports.
+# docs/evidence.md names the reports.
 _REPORTED = [
     ("Ike 2008", (50, 100, 200), 96, 0.96),
     ("Harvey 2017", (50,), 110, 0.34),

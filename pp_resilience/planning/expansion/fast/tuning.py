@@ -1,6 +1,6 @@
 """The constants of the default method. They decide its speed, and which bound it tries for; never a bound's validity.
 
-They were set on the 30-bus study and the two Texas grids. docs/expansion.md has what each heuristic gains.
+They were set on the 30-bus study and the two Texas grids. docs/heuristics.md has what each heuristic gains.
 """
 
 # Shedding that differs by less is equal: it is the feasibility tolerance of the solvers.

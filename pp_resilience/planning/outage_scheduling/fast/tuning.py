@@ -1,6 +1,6 @@
 """The constants of the pricing method. They affect its speed and memory, never the validity of a bound.
 
-docs/maintenance.md shows what each heuristic gains.
+docs/heuristics.md shows what each heuristic gains.
 """
 
 # The master problem

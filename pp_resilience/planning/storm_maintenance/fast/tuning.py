@@ -1,6 +1,6 @@
 """The constants of the default method, beside those of `outage_scheduling/fast/tuning.py`.
 
-They affect speed, never the validity of a bound. docs/storm-maintenance.md shows what each heuristic gains.
+They affect speed, never the validity of a bound. docs/heuristics.md shows what each heuristic gains.
 """
 
 TIME_SHARE = 0.9

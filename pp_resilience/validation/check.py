@@ -14,7 +14,6 @@ from tqdm import tqdm
 from ..errors import InputError
 from ..grid.arguments import DEFAULT_VOLL, flag, number, shed_price, whole_number
 from ..grid.checks import check_net
-from ..grid.columns import flags
 from ..grid.fingerprint import fingerprint
 from ..grid.types import Label, Labels, LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import FailureProbability
@@ -221,18 +220,14 @@ def _check(
     progress: bool,
     executor: TaskExecutor | None,
 ) -> AcCheck:
-    with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
-        repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
-        outcomes = (
-            checker.map_states(AcChecker.check_as_written, states[:repaired], bar, executor, {})
-            if repaired
-            else []
-        )
-        outcomes += (
-            checker.map_states(AcChecker.check, states[repaired:], bar, executor, {})
-            if states[repaired:]
-            else []
-        )
+    repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
+    while True:
+        with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
+            outcomes = checker.check_all(states[:repaired], bar, executor, as_written=True)
+            outcomes += checker.check_all(states[repaired:], bar, executor)
+        if checker.is_confirmed(outcomes):
+            break
+        checker.equations_are_exact = False  # the net has something that only runpp knows
     unplanned = checker if len(net.line) == len(checker.ac.net.line) else checker.for_net(copy.deepcopy(net))
     before = unplanned.check(own_states(unplanned)[0])
     return AcCheck(
@@ -244,15 +239,12 @@ def _check(
 
 
 def _notes(checker: AcChecker, before: StateCheck) -> tuple[str, ...]:
-    net = checker.ac.net
     notes = []
     if assumed := checker.ac.buses_without_limits:
         low, high = checker.voltage_range_pu
         notes.append(f"{assumed} buses lack min_vm_pu or max_vm_pu, and are held to {low:g} to {high:g} pu.")
     if before.results is None:
         notes.append("The net as given has no AC solution, so no violation is marked as preexisting.")
-    if any(flags(net[name], name, "reactive_capability_curve", False).any() for name in ("gen", "sgen")):
-        notes.append("Reactive limits come from min_q_mvar and max_q_mvar; capability curves are not read.")
     return tuple(notes)
 
 

@@ -5,6 +5,7 @@ Powers are in MVA and voltages in per unit, so an admittance is the MVA that it 
 
 import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from ...grid.switches import switch_limits
 from ...inputs.pandapower_private import branch_admittances, internal_case
 from ...operation.states import State
 from ...operation.write import STEP_COLUMNS, SourceRoles, StateWriter, dead_branches, served_share, table_of
+from .block_lu import BlockPattern
+from .capability import read_curves
 
 _CONVERSION = {
     **{"mode": "pf", "trafo_model": "t", "switch_rx_ratio": 2, "calculate_voltage_angles": True},
@@ -62,6 +65,22 @@ class AcGrid:
         self.size_mw = max(np.abs(self.grid.loads.mw).sum(), 1.0)
         self.tolerance_mw = 1e-6 * self.size_mw
 
+    @cached_property
+    def pattern(self) -> BlockPattern:
+        return BlockPattern(self.node_count, self.ends)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether these arrays hold all that `runpp` takes from the net."""
+        net = self.net
+        shunts = net.shunt.loc[self.grid.loads.label[self.grid.loads.element == "shunt"]]
+        return not (
+            net.load.filter(regex="^const_").to_numpy(float, na_value=0.0).any()
+            or flags(shunts, "shunt", "step_dependency_table", False).any()
+            # Such a switch limits one side of its transformer, where the arrays have one rating for both.
+            or any(limit.side for limit in self.switch_limits.values())
+        )
+
     def _read_network(self, case: dict[str, Any], lookups: dict[str, Any]) -> None:
         from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
@@ -81,16 +100,20 @@ class AcGrid:
         inner = case["gen"][1:]  # the sources inside extended wards
         self.held_node = inner[:, idx_gen.GEN_BUS].astype(int)
         self.held_vm_pu = inner[:, idx_gen.VG]
-        self.branch = np.array([self._branch_row(*name) for name in self.grid.branches.index], int)
+        branches = self.grid.branches
+        self.branch = np.zeros(len(branches), int)
+        for element in dict.fromkeys(branches.element):
+            at = branches.element == element
+            self.branch[at] = self._branch_rows(element, branches.label[at])
+        self.from_star_point = np.isin(branches.element, ("trafo3w_mv", "trafo3w_lv"))
 
-    def _branch_row(self, element: str, label: Any) -> int:
+    def _branch_rows(self, element: str, labels: Any) -> np.ndarray:
+        first = self._spans[table_of(element)][0]
+        if element == "switch":  # only those with an impedance are branches
+            return first + np.arange(len(labels))
         table = self.net[table_of(element)]
-        row = table.index.get_loc(label)
-        if element == "switch":
-            branches = self.grid.branches
-            return self._spans["switch"][0] + list(branches.label[branches.element == element]).index(label)
         winding = WINDINGS.index(element[-2:]) if element.startswith("trafo3w") else 0
-        return self._spans[table_of(element)][0] + winding * len(table) + row
+        return first + winding * len(table) + table.index.get_indexer(labels)
 
     def _read_loads(self) -> None:
         loads = self.grid.loads
@@ -101,10 +124,14 @@ class AcGrid:
             own[at] += 1j * _reactive_mvar(self.net[element].loc[loads.label[at]], element, loads.mw[at])
         self._load_mva = own
         self.load_mva_per_mw = np.divide(own, loads.mw, out=np.ones(len(own), complex), where=loads.mw != 0)
-        parts = self.net.load.filter(regex="^const_").to_numpy(float, na_value=0.0)
-        self.has_constant_power = not (
-            parts.any() or np.isin(loads.element, ("shunt", "ward", "xward")).any()
-        )
+        self.load_bus = self.bus_node.index.get_indexer(loads.bus)
+        self._load_admittance = np.where(loads.element == "shunt", loads.mw, 0j)
+        for element in ("ward", "xward"):
+            at = loads.element == element
+            wards = self.net[element].loc[loads.label[at]]
+            self._load_admittance[at] = numbers(wards, element, "pz_mw") - 1j * numbers(
+                wards, element, "qz_mvar"
+            )
         self._converted_load = ~np.isin(loads.element, ("gen", "sgen", "dcline"))
         links = self.grid.links
         node = self.grid.bus_node
@@ -125,7 +152,10 @@ class AcGrid:
                 f"net.{table_of(element)}, row {label}: min_q_mvar exceeds max_q_mvar. Mend one."
             )
         self._is_sgen = writer.source_element == "sgen"
+        self.curves = read_curves(self.net, writer.sources)
+        self._drawn_mw = (writer.source_column("p_mw") * writer.source_column("scaling"))[units:]
         limited = np.isfinite(low + high)
+        limited[list(self.curves)] = True
         controllable = writer.source_column("controllable")
         self._flexible = ~self._is_sgen | ((controllable == 1) & limited & (np.arange(len(low)) < units))
         own_mvar = writer.source_column("q_mvar") * writer.source_column("scaling")
@@ -151,7 +181,7 @@ class AcGrid:
         rated_kv = kv.copy()
         self.max_loading_percent = np.full(len(branches), 100.0)
         self.switch_limits: dict[int, Any] = {}  # by branch, where a switch in it is what sets its rating
-        for element in np.unique(branches.element):
+        for element in dict.fromkeys(branches.element):
             at = branches.element == element
             limits = {row.Index: row for row in switch_limits(self.net, element).itertuples()}
             for k in np.flatnonzero(at) if limits and element != "switch" else ():
@@ -185,7 +215,7 @@ class AcGrid:
             names, *np.concatenate([part.to_numpy(float) for part in parts.values()]).T
         )
         tapped = [
-            (step, self._branch_row(name, label))
+            (step, self._branch_rows(name, [label])[0])
             for step, (element, label) in enumerate(names)
             for name in {"trafo": ["trafo"], "trafo3w": [f"trafo3w_{w}" for w in WINDINGS]}.get(element, [])
         ]
@@ -196,6 +226,7 @@ class AcGrid:
         bus_kv = self._node_kv[self.shunt_node]
         ratio = (bus_kv / numbers(shunts, "shunt", "vn_kv", bus_kv)) ** 2
         self.shunt_per_step = (shunts.p_mw - 1j * shunts.q_mvar).to_numpy(complex) * ratio
+        self._shunt_load = self.grid.loads.index.get_indexer([("shunt", label) for label in shunts.index])
         self._at_position: dict[float, np.ndarray] = {}
 
     def two_ports(self, positions: np.ndarray) -> np.ndarray:
@@ -214,15 +245,21 @@ class AcGrid:
         moved = (positions - self.steps.own)[self.shunt_step]
         return self._shunt + self.at_nodes(moved * self.shunt_per_step, self.shunt_node)
 
+    def admittance_shed(self, served_mw: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """By node: the change in admittance where shunts and wards are shed. `demand_mva` has it at 1 pu."""
+        admittance = self._load_admittance.copy()
+        lossy = self._shunt_load >= 0
+        admittance[self._shunt_load[lossy]] = (positions[self.shunt_step] * self.shunt_per_step.real)[lossy]
+        return self.at_nodes(admittance * (served_share(self.grid.loads.mw, served_mw) - 1), self.load_node)
+
     def live_branches(self, state: State) -> np.ndarray:
         live = self.live.copy()
         live[self.branch[dead_branches(state, len(self.branch))]] = False
         return live
 
     def at_nodes(self, values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        totals = np.zeros(self.node_count, np.result_type(values, float))
-        np.add.at(totals, nodes, values)
-        return totals
+        totals = np.bincount(nodes, values.real, self.node_count).astype(float, copy=False)
+        return totals + 1j * self.at_nodes(values.imag, nodes) if np.iscomplexobj(values) else totals
 
     def demand_mva(self, served_mw: np.ndarray, link_mw: np.ndarray) -> np.ndarray:
         """What each node gives to loads and DC lines."""
@@ -234,7 +271,7 @@ class AcGrid:
     def reactive_range(self, state: State, roles: SourceRoles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each source's least, set and greatest reactive output. An sgen that is not controllable has no choice."""
         free = self._flexible | roles.reference
-        low, high = (np.where(free, limit, self._own_mvar) for limit in (self._min_mvar, self._max_mvar))
+        low, high = (np.where(free, limit, self._own_mvar) for limit in self._capability(state.output_mw))
         given = (
             self._own_mvar
             if state.q_mvar is None
@@ -245,11 +282,23 @@ class AcGrid:
         )
         return low, given, high
 
+    def _capability(self, output_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As in pandapower, a curve takes the place of `min_q_mvar` and `max_q_mvar`, and is level past its ends."""
+        low, high = self._min_mvar.copy(), self._max_mvar.copy()
+        mw = np.r_[output_mw, self._drawn_mw]
+        for source, (at_mw, least, most) in self.curves.items():
+            low[source], high[source] = (
+                np.interp(mw[source], at_mw, least),
+                np.interp(mw[source], at_mw, most),
+            )
+        return low, high
+
     def reactive_limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """By source, while it runs and is no reference."""
-        low, high = (
-            np.where(self._flexible, limit, self._own_mvar) for limit in (self._min_mvar, self._max_mvar)
-        )
+        """By source, while it runs and is no reference: the widest at any output."""
+        low, high = self._min_mvar.copy(), self._max_mvar.copy()
+        for source, (_, least, most) in self.curves.items():
+            low[source], high[source] = least.min(), most.max()
+        low, high = (np.where(self._flexible, limit, self._own_mvar) for limit in (low, high))
         return low, high
 
     def regulating(self, roles: SourceRoles) -> np.ndarray:

@@ -1,13 +1,19 @@
-"""The AC check of one state: find its set points, write them into a net, run the power flow and check limits."""
+"""The AC check of states: find each one's set points, run the power flow and check limits.
+
+Where `AcEquations` hold all of the net, their solution is the power flow. Otherwise the set points are written into
+a net for `runpp`, or the user's own power flow.
+"""
 
 import pickle
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from ...errors import InputError
@@ -20,14 +26,27 @@ from ...parallel import run_tasks
 from .ac_grid import AcGrid
 from .equations import AcEquations
 from .newton import NewtonSolution, solve_power_flow
-from .violations import PowerFlowResults, Violation, find_violations, read_results, unsupplied
+from .violations import (
+    LOADING_TOLERANCE_PERCENT,
+    VOLTAGE_TOLERANCE_PU,
+    PowerFlowResults,
+    Violation,
+    find_violations,
+    newton_results,
+    read_results,
+    unsupplied,
+)
 
 PowerFlow = Callable[..., Any]
+Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 DEFAULT_VOLTAGE_RANGE_PU = (0.9, 1.1)
 _CORRECTIONS = 6  # rounds of feeding the mismatch back
 _KEPT_SPLIT_GRIDS = 16
 _SAME_VOLTAGE_PU = 1e-7
+_RUN_LENGTH = (
+    24  # states that follow one another from warm starts; fixed, so that no verdict depends on the executor
+)
 _DIVERGED = Violation("diverged", "net", None, np.nan, np.nan, "")
 
 
@@ -67,13 +86,11 @@ class AcChecker:
         if power_flow is None:
             # Compiling pandapower's kernels takes seconds, in each process, and saves little here.
             self._options = {"numba": False, "max_iteration": 30, **net.user_pf_options, **self._options}
-            if not any(name.startswith("init") for name in self._options):
-                self._options["init"] = "dc"  # much like "auto", which takes a quarter of the time to choose
         self.ac = AcGrid(StateWriter(net), self.voltage_range_pu)
         self.grid = self.ac.grid
         customised = power_flow is not None or options or net.user_pf_options
         # Whether `solve_power_flow` predicts the user's power flow exactly.
-        self.equations_are_exact = not customised and self.ac.has_constant_power
+        self.equations_are_exact = not customised and self.ac.is_exact
         self._split: dict[tuple, AcGrid] = {}
 
     def for_net(self, net: Any) -> "AcChecker":
@@ -89,8 +106,8 @@ class AcChecker:
         self._split = dict([*self._split.items(), (moved, ac)][-_KEPT_SPLIT_GRIDS:])
         return ac
 
-    def check(self, state: State, start: np.ndarray | None = None) -> StateCheck:
-        """`start` is a guess at the voltages, for `solve_power_flow` only: the user's starts as it would alone."""
+    def check(self, state: State, start: np.ndarray | NewtonSolution | None = None) -> StateCheck:
+        """`start` is for `solve_power_flow` only: the user's power flow starts as it would alone."""
         ac = self.ac_grid_of(state)
         roles = ac.writer.roles(state)
         if not roles.reference.any():
@@ -99,8 +116,12 @@ class AcChecker:
         offset_mva = np.zeros(ac.node_count, complex)
         for corrections in count():
             newton = solve_power_flow(ac, state, roles, offset_mva=offset_mva, start=start)
+            if newton and self.equations_are_exact:
+                solved = newton_results(ac, newton)
+                violations = find_violations(ac, state, roles, newton.energised, solved)
+                return StateCheck(newton.state, violations, islands, solved, newton)
             written = newton.state if newton else state
-            results = self._run(ac, written, ac.writer.with_set_points(roles, written))
+            results = self._run(ac, written, ac.writer.with_set_points(roles, written), newton)
             if results is None:
                 break
             # Another power flow, or voltage-dependent loads, may need more or less: feed the mismatch back.
@@ -125,26 +146,82 @@ class AcChecker:
         moved_mw = np.abs(outcome.state.output_mw - state.output_mw).sum()
         if moved_mw <= ac.tolerance_mw and (moved_pu <= _SAME_VOLTAGE_PU).all():
             return outcome
-        if (results := self._run(ac, state, roles)) is None:
+        if (results := self._run(ac, state, roles, outcome.newton)) is None:
             return StateCheck(state, [_DIVERGED], outcome.islands)
         violations = find_violations(ac, state, roles, outcome.newton.energised, results)
         return StateCheck(state, violations, outcome.islands, results)
 
-    def _run(self, ac: AcGrid, state: State, roles: SourceRoles) -> PowerFlowResults | None:
+    def check_all(
+        self, states: Sequence[State], bar: tqdm, executor: TaskExecutor | None, *, as_written: bool = False
+    ) -> list[StateCheck]:
+        """Equal states are checked once, and each starts from the one before it."""
+        keys = [_state_key(state) for state in states]
+        distinct = dict(zip(keys, states, strict=True))
+        bar.update(len(keys) - len(distinct))
+        length = _RUN_LENGTH if self.equations_are_exact else 1
+        waiting = list(distinct.values())
+        runs = [waiting[first : first + length] for first in range(0, len(waiting), length)]
+        outcomes: list[StateCheck] = []
+        for answers in self._answers(partial(_check_run, as_written=as_written), runs, executor):
+            outcomes += answers
+            bar.update(len(answers))
+        known = dict(zip(distinct, outcomes, strict=True))
+        return [known[key] for key in keys]
+
+    def is_confirmed(self, outcomes: Sequence[StateCheck]) -> bool:
+        """Whether `runpp` gives the same figures in the most damaged state that was solved without it."""
+        solved = [
+            (outcome.newton, outcome.results) for outcome in outcomes if outcome.newton and outcome.results
+        ]
+        if not (self.equations_are_exact and solved):
+            return True
+        newton, own = max(solved, key=lambda pair: np.count_nonzero(pair[0].flow_mw == 0))
+        ac = self.ac_grid_of(newton.state)
+        roles = ac.writer.roles(newton.state)
+        found = self._run(ac, newton.state, roles, newton)
+        carrying = ac.rated & (newton.flow_mw != 0)
+        return found is not None and bool(
+            np.allclose(found.vm_pu, own.vm_pu, 0, VOLTAGE_TOLERANCE_PU / 10, equal_nan=True)
+            and np.allclose(
+                found.loading_percent[carrying], own.loading_percent[carrying], 0, LOADING_TOLERANCE_PERCENT
+            )
+            and np.abs(_mismatch_mva(ac, newton.state, roles, found)).max() <= ac.tolerance_mw
+        )
+
+    def _run(
+        self, ac: AcGrid, state: State, roles: SourceRoles, newton: NewtonSolution | None
+    ) -> PowerFlowResults | None:
+        """Unless the user chose its start, `runpp` is given a second one before it has diverged."""
         import pandapower
 
-        net, stand_ins = ac.writer.write(state, roles)
-        if self._power_flow is not None:  # it may write into the result tables, which light copies share
-            clear_results(net)
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.filterwarnings("ignore", "Matrix is exactly singular")
-                (self._power_flow or pandapower.runpp)(net, **self._options)
-        except pandapower.auxiliary.ppException as error:
-            if "NotConverged" not in type(error).__name__:
-                raise
-            return None
-        return read_results(ac, net, stand_ins) if net.converged else None
+        for options in self._starts(ac, newton):
+            net, stand_ins = ac.writer.write(state, roles)
+            if self._power_flow is not None:  # it may write into the result tables, which light copies share
+                clear_results(net)
+            try:
+                with warnings.catch_warnings(), np.errstate(all="ignore"):
+                    warnings.filterwarnings("ignore", "Matrix is exactly singular")
+                    (self._power_flow or pandapower.runpp)(net, **options)
+            except pandapower.auxiliary.ppException as error:
+                if "NotConverged" not in type(error).__name__:
+                    raise
+                continue
+            if net.converged:
+                return read_results(ac, net, stand_ins)
+        return None
+
+    def _starts(self, ac: AcGrid, newton: NewtonSolution | None) -> Iterator[dict[str, Any]]:
+        if self._power_flow is not None or any(name.startswith("init") for name in self._options):
+            yield self._options
+            return
+        yield self._options | {"init": "dc"}  # much like "auto", which takes a quarter of the time to choose
+        if newton:
+            voltage = pd.Series(newton.voltage[ac.bus_node.to_numpy()], ac.bus_node.index)
+            voltage = voltage.reindex(ac.net.bus.index, fill_value=1.0).to_numpy()
+            yield self._options | {
+                "init_vm_pu": np.abs(voltage),
+                "init_va_degree": np.angle(voltage, deg=True),
+            }
 
     def map_states(
         self,
@@ -165,19 +242,34 @@ class AcChecker:
 
     def _answers(
         self,
-        function: Callable[["AcChecker", State], Answer],
-        states: Iterable[State],
+        function: Callable[["AcChecker", Task], Answer],
+        tasks: Iterable[Task],
         executor: TaskExecutor | None,
     ) -> Iterator[Answer]:
         if self._power_flow is not None and executor is None:  # it may not be importable in another process
-            return (function(self, state) for state in states)
+            return (function(self, task) for task in tasks)
         try:
             pickle.dumps((self._power_flow, self._options))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise InputError(
                 f"power_flow or its options cannot be sent to workers: {error}. Define it at the top of a module."
             ) from error
-        return run_tasks(function, self, states, executor=executor)
+        return run_tasks(function, self, tasks, executor=executor)
+
+
+def _check_run(checker: AcChecker, states: Sequence[State], *, as_written: bool) -> list[StateCheck]:
+    if as_written:  # its set points are its solution, which no neighbour improves on
+        return [checker.check_as_written(state) for state in states]
+    last: dict[
+        tuple, NewtonSolution
+    ] = {}  # by the buses that are split, since each split has nodes of its own
+    outcomes = []
+    for state in states:
+        split = tuple(state.second_bar)
+        outcomes.append(checker.check(state, last.get(split)))
+        if newton := outcomes[-1].newton:
+            last[split] = newton
+    return outcomes
 
 
 def _mismatch_mva(ac: AcGrid, state: State, roles: SourceRoles, results: PowerFlowResults) -> np.ndarray:

@@ -1,13 +1,13 @@
 """The AC power balance of one state in polar form, and its Jacobian."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...grid.flow import islands
+from ...jit import cached_njit
 from ...operation.states import State
 from ...operation.write import SourceRoles
 from .ac_grid import AcGrid
+from .block_lu import BlockLu
 
 
 class AcEquations:
@@ -19,23 +19,37 @@ class AcEquations:
         live = ac.live_branches(state)
         self.island_count, self.island = islands(ac.node_count, *ac.ends[:, live])
         self.references = ac.source_node[roles.reference]
-        self.energised = np.isin(self.island, self.island[self.references])
+        self.energised = (
+            np.bincount(self.island[self.references], minlength=self.island_count)[self.island] > 0
+        )
+        self.turning = self.energised.copy()  # the nodes whose angle is free
+        self.turning[self.references] = False
         self.live = live & self.energised[ac.ends[0]]
         self.ports = ac.two_ports(self.positions) * self.live
-        start, end = ac.ends
-        nodes = np.arange(ac.node_count)
-        self._rows, self._columns = np.r_[start, start, end, end, nodes], np.r_[start, end, start, end, nodes]
-        self._admittance = np.r_[self.ports.ravel(), ac.shunts(self.positions) * self.energised]
-        self.rows, self.columns = np.r_[self._rows, nodes], np.r_[self._columns, nodes]
+        self.rows, self.columns = ac.pattern.rows, ac.pattern.columns
+        self.reference_entries = np.flatnonzero((self.energised & ~self.turning)[self.rows])
+        shed = ac.admittance_shed(state.demand_mw - state.shed_mw, self.positions) * self.energised
+        self._shed_at_1_pu = np.conj(shed)
+        self._admittance = np.r_[self.ports.ravel(), ac.shunts(self.positions) * self.energised + shed]
 
     def linearised(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The power that each node gives to the network, and its derivatives by angle and by magnitude.
 
         The derivatives are the entries of sparse matrices at `rows` and `columns`; repeated ones add up.
         """
-        terms = voltage[self._rows] * np.conj(self._admittance * voltage[self._columns])
-        power = self.ac.at_nodes(terms, self._rows)
-        return power, 1j * np.r_[-terms, power], np.r_[terms, power] / np.abs(voltage)[self.columns]
+        power = np.zeros(len(voltage), complex)
+        by_angle, by_magnitude = np.empty((2, len(self.rows)), complex)
+        _linearise(
+            self.rows,
+            self.columns,
+            self._admittance,
+            voltage,
+            1 / np.abs(voltage),
+            power,
+            by_angle,
+            by_magnitude,
+        )
+        return power - self._shed_at_1_pu, by_angle, by_magnitude
 
     def currents(self, voltage: np.ndarray) -> np.ndarray:
         """Ends by branches, in MVA at 1 pu."""
@@ -49,32 +63,59 @@ class AcEquations:
         """By branch of the DC grid, at its from end, or at its to end if it comes from a star point."""
         ac = self.ac
         entering = (voltage[ac.ends] * np.conj(self.currents(voltage))).real[:, ac.branch]
-        return np.where(
-            np.isin(ac.grid.branches.element, ("trafo3w_mv", "trafo3w_lv")), -entering[1], entering[0]
-        )
+        return np.where(ac.from_star_point, -entering[1], entering[0])
 
     def dc_angles(self, state: State) -> np.ndarray:
-        """A start for Newton's method that carries the phase shifts."""
+        """A start for Newton's method that carries the phase shifts. What an island has to spare goes to its loads."""
         ac = self.ac
-        (start, end) = self.ac.ends
-        count = self.ac.node_count
-        injection_mw = (
-            ac.at_nodes(state.output_mw, ac.unit_node)
-            - ac.demand_mva(state.demand_mw - state.shed_mw, state.link_mw).real
+        demand_mw = ac.demand_mva(state.demand_mw - state.shed_mw, state.link_mw).real
+        injection_mw = ac.at_nodes(state.output_mw, ac.unit_node) - demand_mw
+        drawn_mw = np.maximum(demand_mw, 0)
+        spare, drawn = (np.bincount(self.island, mw) for mw in (injection_mw, drawn_mw))
+        injection_mw -= drawn_mw * (spare / np.maximum(drawn, ac.tolerance_mw))[self.island]
+        weight = np.abs(self.ports[0, 1]) + 0j
+        pushed = weight.real * ac.shift_rad
+        injection_mw += ac.at_nodes(pushed, ac.ends[0]) - ac.at_nodes(pushed, ac.ends[1])
+        entries = np.r_[weight, -weight, -weight, weight, np.zeros(ac.node_count)]
+        factors = BlockLu(ac.pattern, entries, entries, self.turning, np.zeros(ac.node_count, bool))
+        return factors.solve(injection_mw)[0]
+
+    def no_load_magnitudes(self, held_pu: np.ndarray) -> np.ndarray:
+        """The magnitudes at which least current flows, where `held_pu` is NaN.
+
+        A level start puts a vast current through any short branch with a tap, or beside a set point.
+        """
+        ac = self.ac
+        entries = (
+            np.r_[(np.abs(self.ports) * [[[1], [-1]], [[-1], [1]]]).ravel(), np.zeros(ac.node_count)] + 0j
         )
-        weight = np.abs(self.ports[0, 1])
-        nodes = np.arange(count)
-        ground = np.where(self.energised, 0.0, 1.0)
-        ground[self.references] = weight.max(initial=1.0)
-        matrix = sparse.csc_array(
-            (np.r_[weight, -weight, -weight, weight, ground], (self._rows, self._columns)),
-            shape=(count, count),
-        )
-        pushed = weight * self.ac.shift_rad
-        power = np.bincount(
-            np.r_[nodes, start, end], np.r_[injection_mw * self.energised, pushed, -pushed], count
-        )
-        return splu(matrix).solve(power)
+        vm_pu = np.nan_to_num(held_pu, nan=1.0)
+        free = self.energised & np.isnan(held_pu)
+        factors = BlockLu(ac.pattern, entries, entries, free, np.zeros(ac.node_count, bool))
+        return vm_pu - factors.solve(ac.at_nodes(entries * vm_pu[self.columns], self.rows))[0]
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def _linearise(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    admittance: np.ndarray,
+    voltage: np.ndarray,
+    per_magnitude: np.ndarray,
+    power: np.ndarray,
+    by_angle: np.ndarray,
+    by_magnitude: np.ndarray,
+) -> None:
+    """Fills the last three arguments. The last entries are the nodes' own."""
+    for entry in range(len(rows)):
+        term = voltage[rows[entry]] * (admittance[entry] * voltage[columns[entry]]).conjugate()
+        power[rows[entry]] += term
+        by_angle[entry] = -1j * term
+        by_magnitude[entry] = term * per_magnitude[columns[entry]]
+    for node in range(len(power)):
+        entry = len(rows) - len(power) + node
+        by_angle[entry] += 1j * power[node]
+        by_magnitude[entry] += power[node] * per_magnitude[node]
 
 
 def distribute(

@@ -2,18 +2,18 @@
 
 The units of each island share its losses by headroom, and a PV bus at its reactive limit becomes a PQ bus.
 pandapower cannot do this by itself: it neither limits the slack, nor pools the units of a bus, nor distributes
-the slack in more than one island. The result is only a set of set points, for the user's power flow to confirm.
+the slack in more than one island. Nor can lightsim2grid, which docs/ac-check.md measures.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...operation.states import State
 from ...operation.write import SourceRoles
 from .ac_grid import AcGrid
+from .block_lu import BlockLu
 from .equations import AcEquations, distribute
 
 _NEWTON_STEPS = 25
@@ -21,6 +21,10 @@ _SWITCHING_ROUNDS = 30
 _RETURNS_TO_PV = 2  # for each node, so that the switching cannot cycle
 _LONGEST_STEP_PU = 0.2
 _PLAUSIBLE_VM_PU = (0.2, 2.5)  # outside it, Newton's method has diverged
+_KEEP_FACTORS = 0.03  # while a step cuts the mismatch to this share
+_LOW_VOLTAGE_PU = (
+    0.7  # a solution below it may be the unstable one of a pair, and is sought from the other starts too
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class NewtonSolution:
     loading_pu: np.ndarray
     energised: np.ndarray
     flow_mw: np.ndarray  # by branch of the DC grid
+    at_limit: (
+        np.ndarray
+    )  # by node: 1 where it has given up its voltage for its greatest Mvar, -1 for its least
 
 
 def solve_power_flow(
@@ -38,27 +45,29 @@ def solve_power_flow(
     roles: SourceRoles,
     *,
     offset_mva: np.ndarray | float = 0.0,
-    start: np.ndarray | None = None,
+    start: np.ndarray | NewtonSolution | None = None,
 ) -> NewtonSolution | None:
-    """None if there is no solution even without reactive limits. `offset_mva` is extra demand at each node.
+    """None if no start finds a solution, even without reactive limits. `offset_mva` is extra demand at each node.
 
-    If the limits leave no solution, the last one found is returned, with some of them broken.
+    `start` is a guess at the voltages, or the solution of a like state of the same `ac`. If the limits leave no
+    solution, the last one found is returned, with some of them broken.
     """
     flow = _NewtonPowerFlow(ac, state, roles, offset_mva)
-    point = flow.solve(flow.start(start), flow.regulated, flow.set_mvar)
-    if point is None:
-        return None
-    is_pv = flow.regulated
-    mvar = flow.set_mvar
-    returns = np.zeros(ac.node_count, int)
-    for _ in range(_SWITCHING_ROUNDS):
-        next_pv, mvar = flow.switch_bus_types(point, is_pv, returns < _RETURNS_TO_PV)
-        if (next_pv == is_pv).all() or (moved := flow.solve(point, next_pv, mvar)) is None:
-            break
-        returns += next_pv & ~is_pv
-        point = moved
-        is_pv = next_pv
-    return flow.solution(point)
+    if isinstance(start, NewtonSolution):
+        # Where the switching is stuck depends on where it began, so only a settled solution is taken from here.
+        if (point := flow.solve(flow.start_beside(start))) is not None:
+            point, settled = flow.within_limits(point)
+            if settled and point.vm_pu.min() > _LOW_VOLTAGE_PU:
+                return flow.solution(point)
+        start = None
+    best = None
+    for guess in flow.starts(start):
+        point = flow.solve(guess)
+        if point is not None and (best is None or point.vm_pu.min() > best.vm_pu.min()):
+            best = point
+            if best.vm_pu.min() > _LOW_VOLTAGE_PU:
+                break
+    return None if best is None else flow.solution(flow.within_limits(best)[0])
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,7 @@ class _Iterate:
     vm_pu: np.ndarray
     slack_mw: np.ndarray  # by island: what its units give beyond the plan
     mvar: np.ndarray  # from the sources of each node
+    at_limit: np.ndarray
 
     @property
     def voltage(self) -> np.ndarray:
@@ -83,13 +93,7 @@ class _NewtonPowerFlow:
             ac.demand_mva(state.demand_mw - state.shed_mw, state.link_mw) + offset_mva
         ) * equations.energised
         self.regulating = ac.regulating(roles)
-        low, self.given, high = ac.reactive_range(state, roles)
-        self.low, self.high = (np.where(self.regulating, limit, self.given) for limit in (low, high))
-        self.min_mvar, self.set_mvar, self.max_mvar = (
-            ac.at_nodes(mvar, ac.source_node) for mvar in (self.low, self.given, self.high)
-        )
-        self.min_mvar[ac.held_node] = -np.inf
-        self.max_mvar[ac.held_node] = np.inf
+        self._read_limits(state)
         self.set_pu = np.full(ac.node_count, np.nan)
         self.set_pu[ac.held_node] = ac.held_vm_pu
         self.set_pu[ac.source_node[self.regulating]] = roles.vm_pu[self.regulating]
@@ -98,6 +102,16 @@ class _NewtonPowerFlow:
         self.running = roles.running[:units]
         self.is_reference = roles.reference[:units]
         self.planned_mw = state.output_mw * self.running
+
+    def _read_limits(self, state: State) -> None:
+        ac = self.ac
+        low, self.given, high = ac.reactive_range(state, self.roles)
+        self.low, self.high = (np.where(self.regulating, limit, self.given) for limit in (low, high))
+        self.min_mvar, self.set_mvar, self.max_mvar = (
+            ac.at_nodes(mvar, ac.source_node) for mvar in (self.low, self.given, self.high)
+        )
+        self.min_mvar[ac.held_node] = -np.inf
+        self.max_mvar[ac.held_node] = np.inf
 
     def output_mw(self, slack_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's output with its part of the distributed slack, and its participation factor."""
@@ -116,107 +130,118 @@ class _NewtonPowerFlow:
         filling = (slack_mw >= 0) & (slack_mw < lacking_mw)
         return start_mw + part, np.where(filling[island], self.is_reference, participation)
 
-    def start(self, voltage: np.ndarray | None) -> _Iterate:
-        ac = self.ac
+    def _start(self, angle: np.ndarray, vm_pu: np.ndarray, at_limit: np.ndarray | None = None) -> _Iterate:
         equations = self.equations
-        if voltage is None:
-            level = self.set_pu[self.regulated].mean() if self.regulated.any() else 1.0
-            angle, vm_pu = equations.dc_angles(self.state), np.full(ac.node_count, level)
-        else:
-            angle, vm_pu = np.angle(voltage), np.abs(voltage)
-        return _Iterate(angle, vm_pu, np.zeros(equations.island_count), self.set_mvar)
-
-    def solve(self, point: _Iterate, is_pv: np.ndarray, mvar: np.ndarray) -> _Iterate | None:
-        """Newton's method. The unknowns are the slack in place of a reference's angle, and Mvar at a PV bus."""
-        ac = self.ac
-        equations = self.equations
-        count = self.ac.node_count
-        point = replace(
-            point, vm_pu=np.where(is_pv, self.set_pu, point.vm_pu), mvar=np.where(is_pv, point.mvar, mvar)
+        return _Iterate(
+            angle,
+            np.where(equations.energised, vm_pu, 1.0),
+            np.zeros(equations.island_count),
+            self.set_mvar,
+            np.zeros(len(angle), int) if at_limit is None else at_limit,
         )
-        turning = equations.energised.copy()
+
+    def starts(self, voltage: np.ndarray | None) -> Iterator[_Iterate]:
+        """The guess; DC angles with level magnitudes, and with magnitudes that follow the taps; the net's results."""
+        if voltage is not None:
+            yield self._start(np.angle(voltage), np.abs(voltage))
+        angle = self.equations.dc_angles(self.state)
+        level = self.set_pu[self.regulated].mean() if self.regulated.any() else 1.0
+        yield self._start(angle, np.full(len(angle), level))
+        yield self._start(
+            angle, self.equations.no_load_magnitudes(np.where(self.regulated, self.set_pu, np.nan))
+        )
+
+    def start_beside(self, neighbour: NewtonSolution) -> _Iterate:
+        """Its magnitudes and bus types. Its angles are of no use, since islands and flows may differ."""
+        island = self.equations.island
+        limit = np.where(neighbour.at_limit > 0, self.max_mvar, self.min_mvar)
+        at_limit = neighbour.at_limit * (self.regulated & np.isfinite(limit))
+        at_limit *= np.bincount(island, self.regulated & (at_limit == 0))[island] > 0
+        return self._start(self.equations.dc_angles(self.state), np.abs(neighbour.voltage), at_limit)
+
+    def _held_mvar(self, at_limit: np.ndarray) -> np.ndarray:
+        return np.where(at_limit > 0, self.max_mvar, np.where(at_limit < 0, self.min_mvar, self.set_mvar))
+
+    def solve(self, point: _Iterate) -> _Iterate | None:
+        """Newton's method, with the bus types of `point`.
+
+        The slack of each island is not in the matrix. One solve gives the step without it, another the step per MW
+        of it, and the active balance of the island's reference says how many MW to take.
+        """
+        ac = self.ac
+        equations = self.equations
+        references = equations.references
+        is_pv = self.regulated & (point.at_limit == 0)
         free = equations.energised & ~is_pv
-        turning[equations.references] = False
+        angle, vm_pu, slack_mw = point.angle, np.where(is_pv, self.set_pu, point.vm_pu), point.slack_mw
+        mvar = self._held_mvar(point.at_limit)
+        before = 0.0
         for _ in range(_NEWTON_STEPS):
-            power, by_angle, by_magnitude = equations.linearised(point.voltage)
-            output_mw, participation = self.output_mw(point.slack_mw)
-            mismatch = power + self.demand - ac.at_nodes(output_mw, ac.unit_node) - 1j * point.mvar
-            if np.abs(mismatch).max() < ac.tolerance_mw / 1000:
-                return point
-            jacobian = self._jacobian(
-                by_angle * turning[equations.columns],
-                by_magnitude * free[equations.columns],
-                participation,
-                free,
-            )
-            try:
-                step = splu(jacobian).solve(-np.r_[mismatch.real, mismatch.imag])
-            except RuntimeError:
-                return None
-            step *= _LONGEST_STEP_PU / np.abs(step[count:][free]).max(initial=_LONGEST_STEP_PU)
-            slack_mw = point.slack_mw.copy()
-            slack_mw[equations.island[equations.references]] += step[equations.references]
-            first, second = step[:count], step[count:]
-            point = _Iterate(
-                point.angle + first * turning,
-                point.vm_pu + second * free,
-                slack_mw,
-                point.mvar + second * is_pv,
-            )
-            if not ((point.vm_pu > _PLAUSIBLE_VM_PU[0]) & (point.vm_pu < _PLAUSIBLE_VM_PU[1])).all():
+            power, by_angle, by_magnitude = equations.linearised(vm_pu * np.exp(1j * angle))
+            output_mw, participation = self.output_mw(slack_mw)
+            drawn = power + self.demand
+            mvar = np.where(is_pv, drawn.imag, mvar)
+            lacking = ac.at_nodes(output_mw, ac.unit_node) + 1j * mvar - drawn
+            mismatch = np.abs(lacking).max()
+            if mismatch < ac.tolerance_mw / 1000:
+                return _Iterate(angle, vm_pu, slack_mw, mvar, point.at_limit)
+            if not mismatch < _KEEP_FACTORS * before:
+                factors = BlockLu(ac.pattern, by_angle, by_magnitude, equations.turning, free)
+            before = mismatch
+            shares = ac.at_nodes(participation, ac.unit_node)
+            step, per_mw = factors.solve(lacking), factors.solve(shares)
+            more_mw = np.zeros(len(slack_mw))
+            more_mw[equations.island[references]] = (
+                lacking.real[references] - self._at_references(by_angle, by_magnitude, *step)
+            ) / (self._at_references(by_angle, by_magnitude, *per_mw) - shares[references])
+            turn, rise = (step[k] + per_mw[k] * more_mw[equations.island] for k in (0, 1))
+            length = _LONGEST_STEP_PU / np.abs(rise).max(initial=_LONGEST_STEP_PU)
+            angle, vm_pu, slack_mw = angle + length * turn, vm_pu + length * rise, slack_mw + length * more_mw
+            if not _PLAUSIBLE_VM_PU[0] < vm_pu.min() <= vm_pu.max() < _PLAUSIBLE_VM_PU[1]:
                 return None
         return None
 
-    def _jacobian(
-        self, by_angle: np.ndarray, by_magnitude: np.ndarray, participation: np.ndarray, free: np.ndarray
-    ) -> sparse.csc_array:
+    def _at_references(
+        self, by_angle: np.ndarray, by_magnitude: np.ndarray, turn: np.ndarray, rise: np.ndarray
+    ) -> np.ndarray:
+        """The active power that this step draws from each reference."""
         equations = self.equations
-        count = self.ac.node_count
-        rows = equations.rows
-        columns = equations.columns
-        units = self.ac.unit_node
-        reference = np.zeros(equations.island_count, int)
-        reference[equations.island[equations.references]] = equations.references
-        identity = np.r_[np.flatnonzero(~equations.energised), count + np.flatnonzero(~free)]
-        values = np.r_[
-            by_angle.real,
-            by_magnitude.real,
-            by_angle.imag,
-            by_magnitude.imag,
-            -participation,
-            -np.ones(len(identity)),
-        ]
-        places = (
-            np.r_[rows, rows, rows + count, rows + count, units, identity],
-            np.r_[
-                columns,
-                columns + count,
-                columns,
-                columns + count,
-                reference[equations.island[units]],
-                identity,
-            ],
-        )
-        kept = values != 0
-        return sparse.csc_array(
-            (values[kept], (places[0][kept], places[1][kept])), shape=(2 * count, 2 * count)
-        )
+        entries = equations.reference_entries
+        columns = equations.columns[entries]
+        mw = by_angle[entries].real * turn[columns] + by_magnitude[entries].real * rise[columns]
+        return self.ac.at_nodes(mw, equations.rows[entries])[equations.references]
 
-    def switch_bus_types(
-        self, point: _Iterate, is_pv: np.ndarray, may_return: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """PV-PQ switching: the next PV buses, and the reactive output of the others."""
-        mvar = np.clip(point.mvar, self.min_mvar, self.max_mvar)
+    def within_limits(self, point: _Iterate) -> tuple[_Iterate, bool]:
+        """PV-PQ switching: the last solution, and whether no bus would change its type there."""
+        returns = np.zeros(self.ac.node_count, int)
+        for _ in range(_SWITCHING_ROUNDS):
+            if self.ac.curves:
+                self._read_limits(replace(self.state, output_mw=self.output_mw(point.slack_mw)[0]))
+            at_limit = self._next_types(point, returns < _RETURNS_TO_PV)
+            is_pq = (at_limit != 0) | ~self.regulated
+            off_mvar = np.abs(self._held_mvar(at_limit) - point.mvar)[is_pq].max(initial=0.0)
+            if (at_limit == point.at_limit).all() and off_mvar <= self.ac.tolerance_mw / 10:
+                return point, bool((self._next_types(point, self.regulated) == at_limit).all())
+            if (moved := self.solve(replace(point, at_limit=at_limit))) is None:
+                break
+            returns += (at_limit == 0) & (point.at_limit != 0)
+            point = moved
+        return point, False
+
+    def _next_types(self, point: _Iterate, may_return: np.ndarray) -> np.ndarray:
         noise = self.ac.tolerance_mw / 10
-        too_high, too_low = point.vm_pu > self.set_pu + 1e-7, point.vm_pu < self.set_pu - 1e-7
-        can_help = (too_high & (mvar > self.min_mvar + noise)) | (too_low & (mvar < self.max_mvar - noise))
-        next_pv = np.where(is_pv, np.abs(point.mvar - mvar) <= noise, self.regulated & can_help & may_return)
+        is_pv = self.regulated & (point.at_limit == 0)
+        beyond = (point.mvar > self.max_mvar + noise).astype(int) - (point.mvar < self.min_mvar - noise)
+        can_help = (point.at_limit * (point.vm_pu - self.set_pu) > 1e-7) & (
+            self.max_mvar > self.min_mvar + noise
+        )
+        at_limit = np.where(is_pv, beyond, point.at_limit * ~(can_help & may_return))
         # Without a PV bus an island's voltage is undefined, so the one with the widest range stays.
         island = self.equations.island
-        last_pv = np.flatnonzero(is_pv & ~np.isin(island, island[next_pv]))
+        last_pv = np.flatnonzero(is_pv & (np.bincount(island, self.regulated & (at_limit == 0))[island] == 0))
         last_pv = last_pv[np.argsort((self.min_mvar - self.max_mvar)[last_pv], kind="stable")]
-        next_pv[last_pv[np.unique(island[last_pv], return_index=True)[1]]] = True
-        return next_pv, mvar
+        at_limit[last_pv[np.unique(island[last_pv], return_index=True)[1]]] = 0
+        return at_limit
 
     def solution(self, point: _Iterate) -> NewtonSolution:
         node = self.ac.source_node
@@ -233,5 +258,10 @@ class _NewtonPowerFlow:
         equations = self.equations
         voltage = point.voltage
         return NewtonSolution(
-            state, voltage, equations.loading_pu(voltage), equations.energised, equations.flows_mw(voltage)
+            state,
+            voltage,
+            equations.loading_pu(voltage),
+            equations.energised,
+            equations.flows_mw(voltage),
+            point.at_limit,
         )

@@ -1,6 +1,6 @@
 """The result tables of a power flow as arrays, and the limits that they violate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from ...operation.states import State
 from ...operation.write import SourceRoles, table_of
 from .ac_grid import AcGrid
+from .newton import NewtonSolution
 
 VOLTAGE_TOLERANCE_PU = 1e-5
 LOADING_TOLERANCE_PERCENT = 1e-3
@@ -45,6 +46,18 @@ class PowerFlowResults:
     flow_mw: np.ndarray
     output_mw: np.ndarray
     mvar: np.ndarray
+
+
+def newton_results(ac: AcGrid, newton: NewtonSolution) -> PowerFlowResults:
+    """What `runpp` would leave at the set points of this solution, if `ac` is exact."""
+    percent = newton.loading_pu.max(axis=0)[ac.branch] * np.where(ac.rated, ac.max_loading_percent, 0.0)
+    return PowerFlowResults(
+        vm_pu=np.where(newton.energised, np.abs(newton.voltage), np.nan)[ac.bus_node.to_numpy()],
+        loading_percent=np.where(newton.energised[ac.ends[0, ac.branch]], percent, np.nan),
+        flow_mw=newton.flow_mw,
+        output_mw=newton.state.output_mw,
+        mvar=np.nan_to_num(np.asarray(newton.state.q_mvar)),
+    )
 
 
 def read_results(ac: AcGrid, net: Any, stand_ins: dict[int, Any]) -> PowerFlowResults:
@@ -114,7 +127,7 @@ def find_violations(
         *_voltages(ac, results.vm_pu),
         *_loadings(ac, state, np.where(live, results.loading_percent, 0.0)),
         *_outputs(ac, state, roles, results.output_mw),
-        *_reactive_outputs(ac, state, roles, results.mvar),
+        *_reactive_outputs(ac, replace(state, output_mw=results.output_mw), roles, results.mvar),
     ]
 
 
@@ -138,7 +151,7 @@ def unsupplied(ac: AcGrid, state: State, dark_bus: np.ndarray) -> list[Violation
     buses = ac.bus_node.index
     senders = (ac.bus_node.to_numpy() == ac.link_ends[0][:, None]).argmax(axis=1)
     drawn_mw = np.r_[np.maximum(state.demand_mw - state.shed_mw, 0), state.link_mw]
-    lost = np.bincount(np.r_[buses.get_indexer(ac.grid.loads.bus), senders], drawn_mw, len(buses)) * dark_bus
+    lost = np.bincount(np.r_[ac.load_bus, senders], drawn_mw, len(buses)) * dark_bus
     return [
         Violation("unsupplied", "bus", buses[k], lost[k], 0.0, "MW")
         for k in np.flatnonzero(lost > ac.tolerance_mw)
@@ -155,9 +168,8 @@ def _outside(
 
 def _voltages(ac: AcGrid, vm_pu: np.ndarray) -> list[Violation]:
     broken = _outside(vm_pu, ac.min_vm_pu, ac.max_vm_pu, VOLTAGE_TOLERANCE_PU)
-    return [
-        Violation("voltage", "bus", ac.bus_node.index[k], value, limit, "pu") for k, value, limit in broken
-    ]
+    buses = ac.bus_node.index.to_numpy(object)
+    return [Violation("voltage", "bus", buses[k], value, limit, "pu") for k, value, limit in broken]
 
 
 def _loadings(ac: AcGrid, state: State, percent: np.ndarray) -> list[Violation]:

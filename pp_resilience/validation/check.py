@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from tqdm import tqdm
 from ..errors import InputError
 from ..grid.arguments import DEFAULT_VOLL, flag, number, shed_price, whole_number
 from ..grid.checks import check_net
+from ..grid.columns import flags
 from ..grid.fingerprint import fingerprint
 from ..grid.types import Label, Labels, LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import FailureProbability
@@ -23,7 +25,9 @@ from ..operation.states import State
 from ..result import Provenance
 from .cases import UnitOutputs, base_states, n_minus_1_states, own_states
 from .kinds import kind_of
+from .power_flow.beyond import Prover
 from .power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, AcChecker, PowerFlow, StateCheck
+from .power_flow.controllers import check_controlled
 from .result import AcCheck
 from .rules.audit import Audit
 from .rules.plan_rules import FINDING_COLUMNS
@@ -78,6 +82,7 @@ def validate_ac(
     seed: int = _DEFAULT_SEED,
     voltage_range_pu: tuple[float, float] = DEFAULT_VOLTAGE_RANGE_PU,
     flow_tolerance_mw: float | None = None,
+    run_control: bool = False,
     power_flow: PowerFlow | None = None,
     power_flow_options: Mapping[str, Any] | None = None,
     progress: bool = False,
@@ -116,6 +121,8 @@ def validate_ac(
         The limits of buses that lack `min_vm_pu` or `max_vm_pu`.
     flow_tolerance_mw : float, optional
         If given, a branch whose AC flow differs from the planned one by more than this is a violation.
+    run_control : bool, default False
+        Let the net's controllers, such as tap changers, act in each state before it is judged.
     power_flow : callable, optional
         ``power_flow(net, **power_flow_options)`` in place of `pandapower.runpp`. It must fill the result
         tables and set `net.converged`.
@@ -139,6 +146,11 @@ def validate_ac(
     check_arguments(net, plan, output_mw=output_mw, lines_out=lines_out, load_scale=load_scale)
     tolerance_mw = np.inf if flow_tolerance_mw is None else number(flow_tolerance_mw, "flow_tolerance_mw")
     progress = flag(progress, "progress")
+    if flag(run_control, "run_control") and not _has_controllers(net):
+        raise InputError("run_control applies only to a net with a controller in service. Leave it out.")
+    if isinstance(power_flow_options, Mapping) and power_flow_options.get("run_control"):
+        run_control = _has_controllers(net)
+        power_flow_options = {key: value for key, value in power_flow_options.items() if key != "run_control"}
     if n_minus_1 is None or isinstance(n_minus_1, np.bool_):
         n_minus_1 = bool(n_minus_1)
     if n_minus_1 is False and n_minus_1_hours is not None:
@@ -163,7 +175,7 @@ def validate_ac(
             else kind_of(plan).storm_response(audit, base)
         )
         states += storm_states(grid, response, failure_probability, repair_hours, samples, seed)
-    check = _check(net, plan, checker, states, broken, tolerance_mw, progress, executor)
+    check = _check(net, plan, checker, states, broken, progress, executor, tolerance_mw, run_control)
     if failure_probability is None:
         return check
     return replace(check, provenance=replace(check.provenance, seed=seed))
@@ -207,7 +219,7 @@ def check_plan(
     executor: TaskExecutor | None,
 ) -> AcCheck:
     """`validate_ac` with the broken rules and a checker of the planned net already at hand."""
-    return _check(net, plan, checker, plan.states.unpack(checker.grid), broken, np.inf, progress, executor)
+    return _check(net, plan, checker, plan.states.unpack(checker.grid), broken, progress, executor)
 
 
 def _check(
@@ -216,35 +228,64 @@ def _check(
     checker: AcChecker,
     states: Sequence[State],
     broken_rules: pd.DataFrame,
-    flow_tolerance_mw: float,
     progress: bool,
     executor: TaskExecutor | None,
+    flow_tolerance_mw: float = np.inf,
+    run_control: bool = False,
 ) -> AcCheck:
     repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
+    as_written: Callable[[AcChecker, State], StateCheck] = AcChecker.check_as_written
+    controlled = None
+    if run_control:
+        as_written = partial(check_controlled, check=as_written)
+        controlled = partial(check_controlled, check=AcChecker.check)
     while True:
         with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
-            outcomes = checker.check_all(states[:repaired], bar, executor, as_written=True)
-            outcomes += checker.check_all(states[repaired:], bar, executor)
-        if checker.is_confirmed(outcomes):
+            outcomes = checker.check_all(states[:repaired], bar, executor, as_written)
+            outcomes += checker.check_all(states[repaired:], bar, executor, controlled)
+        if run_control or checker.is_confirmed(outcomes):
             break
         checker.equations_are_exact = False  # the net has something that only runpp knows
     unplanned = checker if len(net.line) == len(checker.ac.net.line) else checker.for_net(copy.deepcopy(net))
-    before = unplanned.check(own_states(unplanned)[0])
+    before = (controlled or AcChecker.check)(unplanned, own_states(unplanned)[0])
+    # The relaxation takes LPs, so it is kept for what a repair has failed to mend.
+    relaxed = repaired if checker.equations_are_exact and not run_control else 0
     return AcCheck(
         provenance=Provenance(net_fingerprint=fingerprint(net)),
-        notes=(*_notes(checker, before), *_minimum_notes(checker, states)),
+        notes=(*_notes(checker, before, run_control), *_minimum_notes(checker, states)),
         broken_rules=broken_rules,
-        **tabulate(checker, states, outcomes, before, flow_tolerance_mw),
+        **tabulate(
+            checker, states, outcomes, before, _reasons(checker, states, outcomes, relaxed), flow_tolerance_mw
+        ),
     )
 
 
-def _notes(checker: AcChecker, before: StateCheck) -> tuple[str, ...]:
+def _reasons(
+    checker: AcChecker, states: Sequence[State], outcomes: Sequence[StateCheck], relaxed: int
+) -> list[list[str]]:
+    """Why no dispatch mends each violation of each state. The first `relaxed` states get the relaxation too."""
+    prover = lru_cache(1)(Prover)
+    known: dict[int, list[str]] = {}  # equal states share one outcome
+    for row, (state, outcome) in enumerate(zip(states, outcomes, strict=True)):
+        if outcome.violations and id(outcome) not in known:
+            found = prover(checker.ac_grid_of(state)).reasons(state, outcome.violations, relax=row < relaxed)
+            known[id(outcome)] = found
+    return [known.get(id(outcome), []) for outcome in outcomes]
+
+
+def _has_controllers(net: pandapowerNet) -> bool:
+    return bool(flags(net.controller, "controller", "in_service", True).any())
+
+
+def _notes(checker: AcChecker, before: StateCheck, run_control: bool) -> tuple[str, ...]:
     notes = []
     if assumed := checker.ac.buses_without_limits:
         low, high = checker.voltage_range_pu
         notes.append(f"{assumed} buses lack min_vm_pu or max_vm_pu, and are held to {low:g} to {high:g} pu.")
     if before.results is None:
         notes.append("The net as given has no AC solution, so no violation is marked as preexisting.")
+    if _has_controllers(checker.ac.net) and not run_control:
+        notes.append("The net's controllers did not act in this check. With run_control they do.")
     return tuple(notes)
 
 

@@ -19,11 +19,12 @@ class AcCheck(Result):
     ----------
     states : DataFrame
         By (scenario, hour): `ok`, `no_worse`, `converged`, `violations`, `lines_out`, `islands`, `min_vm_pu`,
-        `max_vm_pu`, `max_loading_percent`, `losses_mw`, `shed_mw`, `unsupplied_mw` and `max_flow_difference_mw`.
+        `max_vm_pu`, `max_loading_percent`, `losses_mw`, `shed_mw`, `unsupplied_mw`, `max_flow_difference_mw`,
+        and `beyond_dispatch` where the state fails and each of its violations is so.
     violations : DataFrame
         `scenario`, `hour`, `kind`, `element`, `index`, `value`, `limit`, `unit`, `dc_value`, and `preexisting`
         where the net as given breaks the same limit. `value_before` is then its value there, and `worsened` says
-        whether this one lies further out.
+        whether this one lies further out. `beyond_dispatch` marks those that no dispatch can mend, as `reason` shows.
     broken_rules : DataFrame
         `rule`, `where` and `finding`, as from `check_rules`.
     vm_pu : DataFrame
@@ -77,6 +78,7 @@ class AcCheck(Result):
             worst = group.iloc[np.argmax(np.nan_to_num((group.value - group.limit).abs().to_numpy(float)))]
             count = len(group[["scenario", "hour"]].drop_duplicates())
             rows.append(f"{kind.replace('_', ' ').capitalize()} in {count} states; {_described(worst)}.")
+        rows += _beyond_dispatch(found)
         if found.preexisting.any():
             rows.append(
                 f"The net had {found.preexisting.sum()} of the {len(found)} violations before; "
@@ -89,6 +91,19 @@ class AcCheck(Result):
         if len(self.broken_rules) > _SHOWN:
             rows.append(f"{len(self.broken_rules) - _SHOWN} more are in broken_rules.")
         return "\n".join(rows)
+
+
+def _beyond_dispatch(found: pd.DataFrame) -> list[str]:
+    if "reason" not in found:  # saved by an earlier release
+        return []
+    proven = found[found.beyond_dispatch].drop_duplicates(["kind", "element", "index"])
+    rows = [
+        f"No dispatch can mend the {kind.replace('_', ' ')} of {element} {label}. {reason}"
+        for kind, element, label, reason in proven[["kind", "element", "index", "reason"]].to_numpy()[:_SHOWN]
+    ]
+    return rows + [f"{len(proven) - _SHOWN} more are marked beyond_dispatch in violations."] * (
+        len(proven) > _SHOWN
+    )
 
 
 def _described(row: pd.Series) -> str:

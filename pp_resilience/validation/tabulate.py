@@ -17,9 +17,10 @@ def tabulate(
     states: Sequence[State],
     outcomes: Sequence[StateCheck],
     before: StateCheck,
+    reasons: Sequence[Sequence[str]],
     flow_tolerance_mw: float,
 ) -> dict[str, pd.DataFrame]:
-    """The tables of an `AcCheck`. `before` is the outcome of the net as given."""
+    """The tables of an `AcCheck`. `before` is the outcome of the net as given; `reasons` go by violation."""
     index = pd.MultiIndex.from_tuples(
         [(state.scenario, state.hour) for state in states], names=["scenario", "hour"]
     )
@@ -50,17 +51,33 @@ def tabulate(
             for k in np.flatnonzero(np.abs(difference[row]) > flow_tolerance_mw)
         ]
         marked = [_marked(found, old, ac.tolerance_mw) for found in [*outcome.violations, *apart]]
-        listed += [(*index[row], *found) for found in marked]
+        why = [*reasons[row], *[""] * len(apart)]
+        listed += [
+            (state.scenario, state.hour, *found, bool(text), text)
+            for found, text in zip(marked, why, strict=True)
+        ]
         verdict = {"ok": not marked, "no_worse": all(had and not worse for *_, had, _, worse in marked)}
-        rows.append(verdict | _figures(checker, state, outcome, len(marked)))
+        rows.append(
+            verdict
+            | _figures(checker, state, outcome, len(marked))
+            | {"beyond_dispatch": bool(why) and all(why)}
+        )
     overview = pd.DataFrame(rows, index)
     overview.insert(8, "max_loading_percent", pd.DataFrame(loading, index).max(axis=1))
     overview["max_flow_difference_mw"] = pd.DataFrame(np.abs(difference), index).max(axis=1)
-    columns = ["scenario", "hour", *Violation._fields, "preexisting", "value_before", "worsened"]
-    types = dict.fromkeys(("value", "limit", "dc_value", "value_before"), float) | {
-        "preexisting": bool,
-        "worsened": bool,
-    }
+    overview["beyond_dispatch"] = overview.pop("beyond_dispatch")
+    columns = [
+        "scenario",
+        "hour",
+        *Violation._fields,
+        "preexisting",
+        "value_before",
+        "worsened",
+        "beyond_dispatch",
+        "reason",
+    ]
+    types = dict.fromkeys(("value", "limit", "dc_value", "value_before"), float)
+    types |= dict.fromkeys(("preexisting", "worsened", "beyond_dispatch"), bool)
     return {
         "states": overview,
         "violations": pd.DataFrame(listed, columns=columns, dtype=object)

@@ -4,6 +4,7 @@ Powers are in MVA and voltages in per unit, so an admittance is the MVA that it 
 """
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -125,11 +126,11 @@ class AcGrid:
         self._load_mva = own
         self.load_mva_per_mw = np.divide(own, loads.mw, out=np.ones(len(own), complex), where=loads.mw != 0)
         self.load_bus = self.bus_node.index.get_indexer(loads.bus)
-        self._load_admittance = np.where(loads.element == "shunt", loads.mw, 0j)
+        self.load_admittance = np.where(loads.element == "shunt", loads.mw, 0j)
         for element in ("ward", "xward"):
             at = loads.element == element
             wards = self.net[element].loc[loads.label[at]]
-            self._load_admittance[at] = numbers(wards, element, "pz_mw") - 1j * numbers(
+            self.load_admittance[at] = numbers(wards, element, "pz_mw") - 1j * numbers(
                 wards, element, "qz_mvar"
             )
         self._converted_load = ~np.isin(loads.element, ("gen", "sgen", "dcline"))
@@ -245,9 +246,25 @@ class AcGrid:
         moved = (positions - self.steps.own)[self.shunt_step]
         return self._shunt + self.at_nodes(moved * self.shunt_per_step, self.shunt_node)
 
+    def shunt_range(self) -> np.ndarray:
+        """Two admittances by node. At any steps and shedding, the real and the imaginary part lie between theirs."""
+        moves = np.array([self.steps.lowest, self.steps.highest]) - self.steps.own
+        changes = np.c_[moves[:, self.shunt_step] * self.shunt_per_step, [[0], [-1]] * self.load_admittance]
+        ordered = np.sort(changes.real, axis=0) + 1j * np.sort(changes.imag, axis=0)
+        return self._shunt + [self.at_nodes(end, np.r_[self.shunt_node, self.load_node]) for end in ordered]
+
+    def tap_settings(self, branch: int) -> Iterator[np.ndarray]:
+        """The net's own positions, then those with this branch's tap, if it has one, at each other position."""
+        steps = self.steps
+        yield steps.own
+        for step in self.tap_step[self.tap_branch == branch]:
+            for position in np.arange(steps.lowest[step], steps.highest[step] + 1):
+                if position != steps.own[step]:
+                    yield np.where(np.arange(len(steps.own)) == step, position, steps.own)
+
     def admittance_shed(self, served_mw: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """By node: the change in admittance where shunts and wards are shed. `demand_mva` has it at 1 pu."""
-        admittance = self._load_admittance.copy()
+        admittance = self.load_admittance.copy()
         lossy = self._shunt_load >= 0
         admittance[self._shunt_load[lossy]] = (positions[self.shunt_step] * self.shunt_per_step.real)[lossy]
         return self.at_nodes(admittance * (served_share(self.grid.loads.mw, served_mw) - 1), self.load_node)
@@ -293,12 +310,12 @@ class AcGrid:
             )
         return low, high
 
-    def reactive_limits(self) -> tuple[np.ndarray, np.ndarray]:
-        """By source, while it runs and is no reference: the widest at any output."""
+    def reactive_limits(self, reference: np.ndarray | bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """By source, while it runs: the widest at any output. Any `reference` is free within its limits."""
         low, high = self._min_mvar.copy(), self._max_mvar.copy()
         for source, (_, least, most) in self.curves.items():
             low[source], high[source] = least.min(), most.max()
-        low, high = (np.where(self._flexible, limit, self._own_mvar) for limit in (low, high))
+        low, high = (np.where(self._flexible | reference, limit, self._own_mvar) for limit in (low, high))
         return low, high
 
     def regulating(self, roles: SourceRoles) -> np.ndarray:

@@ -152,9 +152,13 @@ class AcChecker:
         return StateCheck(state, violations, outcome.islands, results)
 
     def check_all(
-        self, states: Sequence[State], bar: tqdm, executor: TaskExecutor | None, *, as_written: bool = False
+        self,
+        states: Sequence[State],
+        bar: tqdm,
+        executor: TaskExecutor | None,
+        check: Callable[["AcChecker", State], StateCheck] | None = None,
     ) -> list[StateCheck]:
-        """Equal states are checked once, and each starts from the one before it."""
+        """Equal states are checked once. Unless another `check` is given, each starts from the one before it."""
         keys = [_state_key(state) for state in states]
         distinct = dict(zip(keys, states, strict=True))
         bar.update(len(keys) - len(distinct))
@@ -162,7 +166,7 @@ class AcChecker:
         waiting = list(distinct.values())
         runs = [waiting[first : first + length] for first in range(0, len(waiting), length)]
         outcomes: list[StateCheck] = []
-        for answers in self._answers(partial(_check_run, as_written=as_written), runs, executor):
+        for answers in self._answers(partial(_check_run, check=check), runs, executor):
             outcomes += answers
             bar.update(len(answers))
         known = dict(zip(distinct, outcomes, strict=True))
@@ -182,11 +186,20 @@ class AcChecker:
         carrying = ac.rated & (newton.flow_mw != 0)
         return found is not None and bool(
             np.allclose(found.vm_pu, own.vm_pu, 0, VOLTAGE_TOLERANCE_PU / 10, equal_nan=True)
-            and np.allclose(
-                found.loading_percent[carrying], own.loading_percent[carrying], 0, LOADING_TOLERANCE_PERCENT
-            )
+            and (
+                np.abs(found.loading_percent - own.loading_percent)[carrying] <= LOADING_TOLERANCE_PERCENT
+            ).all()
             and np.abs(_mismatch_mva(ac, newton.state, roles, found)).max() <= ac.tolerance_mw
         )
+
+    def run_controllers(self, net: Any) -> bool:
+        """Whether they come to rest, in a net that has a state written into it."""
+        import pandapower.control
+
+        def run(net: Any, **_recycling: Any) -> None:
+            (self._power_flow or pandapower.runpp)(net, **self._options)
+
+        return _converges(partial(pandapower.control.run_control, run=run), net)
 
     def _run(
         self, ac: AcGrid, state: State, roles: SourceRoles, newton: NewtonSolution | None
@@ -198,15 +211,7 @@ class AcChecker:
             net, stand_ins = ac.writer.write(state, roles)
             if self._power_flow is not None:  # it may write into the result tables, which light copies share
                 clear_results(net)
-            try:
-                with warnings.catch_warnings(), np.errstate(all="ignore"):
-                    warnings.filterwarnings("ignore", "Matrix is exactly singular")
-                    (self._power_flow or pandapower.runpp)(net, **options)
-            except pandapower.auxiliary.ppException as error:
-                if "NotConverged" not in type(error).__name__:
-                    raise
-                continue
-            if net.converged:
+            if _converges(partial(self._power_flow or pandapower.runpp, **options), net):
                 return read_results(ac, net, stand_ins)
         return None
 
@@ -257,9 +262,25 @@ class AcChecker:
         return run_tasks(function, self, tasks, executor=executor)
 
 
-def _check_run(checker: AcChecker, states: Sequence[State], *, as_written: bool) -> list[StateCheck]:
-    if as_written:  # its set points are its solution, which no neighbour improves on
-        return [checker.check_as_written(state) for state in states]
+def _converges(run: Callable[[Any], Any], net: Any) -> bool:
+    import pandapower
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "Matrix is exactly singular")
+            run(net)
+    except pandapower.auxiliary.ppException as error:
+        if "NotConverged" not in type(error).__name__:
+            raise
+        return False
+    return bool(net.converged)
+
+
+def _check_run(
+    checker: AcChecker, states: Sequence[State], *, check: Callable[[AcChecker, State], StateCheck] | None
+) -> list[StateCheck]:
+    if check is not None:
+        return [check(checker, state) for state in states]
     last: dict[
         tuple, NewtonSolution
     ] = {}  # by the buses that are split, since each split has nodes of its own

@@ -34,12 +34,13 @@ def tied_units(grid: Grid) -> np.ndarray:
     return np.isin(price, prices[counts > 1])
 
 
-def nearest_own(grid: Grid, states: Sequence[State]) -> list[State]:
+def nearest_own(grid: Grid, states: Sequence[State], among: np.ndarray | bool = True) -> list[State]:
     """The states with the same cost and shedding, and each tied unit as near its own output as the limits allow.
 
-    A state with a split bus stays as it is. Of very many states, those with the fewest lines out are moved.
+    Only units marked in `among` move. A state with a split bus stays as it is. Of very many states, those with the
+    fewest lines out are moved.
     """
-    movable = tied_units(grid)
+    movable = tied_units(grid) & among
     if not movable.any():
         return list(states)
     finder = NearestDispatch(grid, movable)
@@ -87,7 +88,7 @@ class NearestDispatch:
         own = np.clip(np.where(units.controllable, np.nan_to_num(units.set_point_mw), upper), lower, upper)
         slacks = np.flatnonzero(np.isfinite(units.slack_angle_rad) & (lower < upper))
         own[slacks] = 0.0
-        own[slacks] = _slack_outputs_mw(topology, slacks, grid.injection_mw(own, served, state.link_mw))
+        own[slacks] = slack_outputs_mw(topology, slacks, grid.injection_mw(own, served, state.link_mw))
         injection = grid.injection_mw(own, served, state.link_mw)
         output, flow = own, topology.flows_mw(injection)
         faults = (
@@ -142,7 +143,7 @@ class _LeastDistance:
         return np.clip(solution[operation.output], lower, upper), solution[network.flow]
 
 
-def _slack_outputs_mw(topology: Topology, slacks: np.ndarray, injection_mw: np.ndarray) -> np.ndarray:
+def slack_outputs_mw(topology: Topology, slacks: np.ndarray, injection_mw: np.ndarray) -> np.ndarray:
     """What each slack gives in a DC power flow that holds all their angles, as pandapower's does."""
     grid = topology.grid
     nodes = grid.units.node[slacks]

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid import Grid
+from ...grid import Grid, Topology
 from ...grid.arguments import number
 from ...grid.columns import flags
 from ...grid.types import Label
 from ...inputs import resolve_labels
+from ...operation.nearest import slack_outputs_mw
 from ...operation.plan import Plan
 from ...operation.states import without_noise
 from .data import SECURE_MWH, SecurityData
@@ -93,6 +94,9 @@ class DispatchReader:
         slacks = self._slacks(named[: len(stated)], np.isnan(stated), island[grid.units.node])
         at = island[grid.units.node[slacks]]
         output[slacks] += short[at] / np.bincount(at)[at]
+        if len(grids := slacks[np.isnan(stated[slacks])]) > 1:  # their angles decide how they share the load
+            output[grids] = 0.0
+            output[grids] = slack_outputs_mw(Topology(grid), grids, grid.injection_mw(output, demand, link))
         notes = [
             f"As the slack, {grid.units.name(unit)} balances the dispatch: {output[unit]:,.2f} MW, "
             f"not {stated[unit]:,.2f} MW."

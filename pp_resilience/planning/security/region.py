@@ -29,6 +29,7 @@ from .model import Goal
 from .policy import HourlyDispatch, Policy
 from .result import Obstacles, Projection, ScenarioSet, SecureDispatch, SecurityCheck, UnitRanges, listed
 from .tables import ride_through_fields
+from .ties import nearest_policy
 
 _SEARCH_SHARE = 0.9  # of a time limit; the rest is for the plan's tables
 _COST_NAMES = {"cheapest": "energy", "nearest": "MW moved", "deepest": "percent of full margin lacking"}
@@ -242,7 +243,7 @@ class SecurityRegion:
             notes = reference.recommend_by_lp(data, goal, today_mw, least, best)
         else:
             notes = recommend(data, goal, today_mw, least, best, self._state_optima)
-        policy = best.require_incumbent()
+        policy = nearest_policy(data, best.require_incumbent(), goal)
         fields = ride_through_fields(data, policy)
         origin = data.grid.fingerprint, data.arguments | {"goal": goal}
         if fields["secure"]:

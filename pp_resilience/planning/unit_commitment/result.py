@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...operation.contingency.redispatch import Response
+from ...operation.nearest import nearest_own
 from ...operation.plan import Plan
 from ...operation.states import INTACT, State, without_noise
 from .data import CommitmentData
@@ -139,7 +140,7 @@ def damaged_states(
 ) -> list[State]:
     """`out` is hours by branches. A unit's range is its reserve, widened downward by any curtailment."""
     endless = np.isinf(reserve_held_mw(data, schedule))
-    return [
+    states = [
         State(
             scenario=scenario,
             hour=hour,
@@ -156,3 +157,7 @@ def damaged_states(
         )
         for hour, (base, response) in enumerate(zip(schedule.base_points(data), responses, strict=True))
     ]
+    hit = np.flatnonzero(out.any(axis=1))  # the other hours keep to the schedule
+    for hour, state in zip(hit, nearest_own(data.grid, [states[hour] for hour in hit]), strict=True):
+        states[hour] = state
+    return states

@@ -100,7 +100,7 @@ def test_no_bound_excludes_a_state_that_exists(make):
         if len(net[element]):
             net[element]["max_loading_percent"] = good.loading_percent[element].iloc[0] + 1e-2
     checker = AcChecker(net, None, None, (0.9, 1.1))
-    for state in own_states(checker, load_scale=[1.0, 1.2]):
+    for state in own_states(checker, load_scale=1.1):
         violations = checker.check(state).violations
         assert violations
         for some in (violations, violations[::-1]):

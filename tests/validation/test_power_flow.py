@@ -1,6 +1,7 @@
 """The check's own power flow against pandapower's, on whole and damaged grids."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -16,7 +17,7 @@ import pp_resilience as ppr
 from pp_resilience.validation.power_flow import checker
 from pp_resilience.validation.power_flow.block_lu import BlockLu, BlockPattern
 from tests.grid.nets import net_with_everything
-from tests.validation.cases import feeder, mesh, plan_of
+from tests.validation.cases import feeder
 
 
 def runpp(net):
@@ -87,9 +88,13 @@ def test_published_nets_in_a_storm(runs, name):
 
 
 def test_split_buses(runs):
-    plan = plan_of("maintenance")
-    assert len(plan.states.second_bar)
-    assert_as_runpp(runs, mesh(), plan)
+    net = feeder(circuits=2)
+    pp.create_load(net, 3, 10.0)
+    plan = ppr.dispatch(net, load_scale=[0.3, 0.4, 0.5])
+    moved = [("intact", hour, 3, element, 1) for hour in (0, 2) for element in ("line", "load")]
+    states = replace(plan.states, second_bar=pd.DataFrame(moved, columns=plan.states.second_bar.columns))
+    loading = assert_as_runpp(runs, net, replace(plan, states=states)).loading_percent["line"]
+    assert (loading[0] > 5 * loading[1]).tolist() == [True, False, True]
 
 
 def test_no_verdict_depends_on_the_neighbour_or_the_executor():

@@ -79,7 +79,7 @@ class Prover:
             buses = ac.bus_node.index
             return (
                 f"The limits contradict each other: bus {buses[above]} needs at least {ac.min_vm_pu[above]:g} pu, and "
-                f"bus {buses[below]}{', which is switched to it,' * (above != below)} at most {ac.max_vm_pu[below]:g}."
+                f"bus {buses[below]}{', which is switched to it,' * bool(above != below)} at most {ac.max_vm_pu[below]:g}."
             )
         if node in self._stiff_nodes:
             roles = ac.writer.roles(state)

@@ -212,7 +212,7 @@ class _NewtonPowerFlow:
         return self.ac.at_nodes(mw, equations.rows[entries])[equations.references]
 
     def within_limits(self, point: _Iterate) -> tuple[_Iterate, bool]:
-        """PV-PQ switching: the last solution, and whether no bus would change its type there."""
+        """PV-PQ switching: the last solution, and whether it is settled, so that any start would lead there."""
         returns = np.zeros(self.ac.node_count, int)
         for _ in range(_SWITCHING_ROUNDS):
             if self.ac.curves:
@@ -221,12 +221,29 @@ class _NewtonPowerFlow:
             is_pq = (at_limit != 0) | ~self.regulated
             off_mvar = np.abs(self._held_mvar(at_limit) - point.mvar)[is_pq].max(initial=0.0)
             if (at_limit == point.at_limit).all() and off_mvar <= self.ac.tolerance_mw / 10:
-                return point, bool((self._next_types(point, self.regulated) == at_limit).all())
+                return point, self._is_settled(point)
             if (moved := self.solve(replace(point, at_limit=at_limit))) is None:
-                break
+                # Buses that push against each other may both be beyond their limits, though one need only give way.
+                side = np.sign(np.sum((point.mvar - self._held_mvar(at_limit))[at_limit != point.at_limit]))
+                fewer = np.where(at_limit == side, at_limit, point.at_limit)
+                if (fewer == at_limit).all() or (fewer == point.at_limit).all():
+                    break
+                at_limit = fewer
+                if (moved := self.solve(replace(point, at_limit=at_limit))) is None:
+                    break
             returns += (at_limit == 0) & (point.at_limit != 0)
             point = moved
         return point, False
+
+    def _is_settled(self, point: _Iterate) -> bool:
+        """No bus would return to PV, and none is beyond its limits unless it is its island's only one."""
+        island = self.equations.island
+        beyond = np.abs(point.mvar - np.clip(point.mvar, self.min_mvar, self.max_mvar)) > self.ac.tolerance_mw
+        has_choice = np.bincount(island, self.regulated)[island] > 1
+        return bool(
+            (self._next_types(point, self.regulated) == point.at_limit).all()
+            and not (beyond & has_choice).any()
+        )
 
     def _next_types(self, point: _Iterate, may_return: np.ndarray) -> np.ndarray:
         noise = self.ac.tolerance_mw / 10

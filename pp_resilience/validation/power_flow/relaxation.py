@@ -13,13 +13,13 @@ import numpy as np
 
 from ...errors import SolverError
 from ...operation.states import State
-from ...solver import Expression, Model, Solution, solve
+from ...solver import Expression, Model, Solution, WarmLP
 from .ac_grid import AcGrid
 from .equations import AcEquations
 from .violations import LOADING_TOLERANCE_PERCENT
 
 _MOST_NODES = 30
-_CUT_ROUNDS = 25
+_CUT_ROUNDS = 12
 _ON_THE_CONE = 1e-6
 _NAMED = 5
 
@@ -216,8 +216,9 @@ class _LocalLp:
     def _solve(self) -> Solution | None:
         """|t V - I|² is not negative for any t, and is 0 at t = I / V: that gives the cuts."""
         w, current, p, q = self.cone
+        lp = WarmLP(self.model)
         for _ in range(_CUT_ROUNDS):
-            solution = solve(self.model)
+            solution = lp.solve()
             if solution.status == "infeasible":
                 return None
             solution.require_optimal()

@@ -53,7 +53,7 @@ def newton_results(ac: AcGrid, newton: NewtonSolution) -> PowerFlowResults:
     percent = newton.loading_pu.max(axis=0)[ac.branch] * np.where(ac.rated, ac.max_loading_percent, 0.0)
     return PowerFlowResults(
         vm_pu=np.where(newton.energised, np.abs(newton.voltage), np.nan)[ac.bus_node.to_numpy()],
-        loading_percent=np.where(newton.energised[ac.ends[0, ac.branch]], percent, np.nan),
+        loading_percent=np.where(newton.energised[ac.ends[:, ac.branch]].all(axis=0), percent, np.nan),
         flow_mw=newton.flow_mw,
         output_mw=newton.state.output_mw,
         mvar=np.nan_to_num(np.asarray(newton.state.q_mvar)),

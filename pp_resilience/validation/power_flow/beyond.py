@@ -77,9 +77,10 @@ class Prover:
             joined = np.flatnonzero(ac.bus_node.to_numpy() == node)
             above, below = joined[ac.min_vm_pu[joined].argmax()], joined[ac.max_vm_pu[joined].argmin()]
             buses = ac.bus_node.index
+            tied = "" if above == below else ", which is switched to it,"
             return (
                 f"The limits contradict each other: bus {buses[above]} needs at least {ac.min_vm_pu[above]:g} pu, and "
-                f"bus {buses[below]}{', which is switched to it,' * bool(above != below)} at most {ac.max_vm_pu[below]:g}."
+                f"bus {buses[below]}{tied} at most {ac.max_vm_pu[below]:g}."
             )
         if node in self._stiff_nodes:
             roles = ac.writer.roles(state)

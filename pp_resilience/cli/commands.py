@@ -1,18 +1,46 @@
 """The commands."""
 
+from typing import Annotated
+
 import typer
 
-from . import calibrate_command, maintenance_commands, protect_command, storm_commands, validate_command
+import pp_resilience as ppr
+
+from . import (
+    calibrate_command,
+    demo_command,
+    maintenance_commands,
+    protect_command,
+    storm_commands,
+    validate_command,
+)
 from .runner import with_groups
 
 app = typer.Typer(
-    help="From a pandapower net and a storm to a plan that has been checked in AC.",
+    help="From a pandapower net and a storm to a plan that holds in AC.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (
-    storm_commands.demo,
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"pp_resilience {ppr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    _version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
+COMMANDS = (
+    demo_command.demo,
     storm_commands.assess,
     protect_command.protect,
     storm_commands.harden,
@@ -22,5 +50,6 @@ for command in (
     maintenance_commands.storm_maintain,
     validate_command.validate,
     calibrate_command.calibrate,
-):
+)
+for command in COMMANDS:
     app.command()(with_groups(command))

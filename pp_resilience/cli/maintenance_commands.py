@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import pp_resilience as ppr
 
-from .options import JobsFile, LoadScale, Solving, StormChoice, Voll, Work, library_option, option
+from .options import JobsFile, LoadScale, ScheduleSolving, StormChoice, Voll, Work, library_option, option
 from .runner import study
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def maintain(
     ] = None,
     unit_minimums: Annotated[bool, option("Keep every unit at min_p_mw or above.")] = True,
     work: Work,
-    solving: Solving,
+    solving: ScheduleSolving,
 ) -> None:
     """Schedule jobs on lines under uncertain wind, splitting buses where that helps."""
     if renewables and history:
@@ -95,7 +95,7 @@ def storm_maintain(
     storm_voll: Annotated[float | None, option("The same during the storm. Default: --voll.")] = None,
     work: Work,
     choice: StormChoice,
-    solving: Solving,
+    solving: ScheduleSolving,
 ) -> None:
     """Choose which defective lines to mend before a storm, and when."""
     if not track:

@@ -1,7 +1,9 @@
 """Arguments and groups of options that several commands share."""
 
+import math
+import sys
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,18 +61,39 @@ Voll = Annotated[float | None, library_option("Price of lost load per MWh.", "pl
 Samples = Annotated[int, option("Storm histories to draw.")]
 
 _GRID, _STORM, _SEARCH, _RUN, _WORK = "Grid and files", "Storm", "Search", "Running", "Crews and substations"
+_LIMITS = "Time limits: each step then returns what it has, as on Ctrl-C"
+LONG_STEP_S = 600.0
+
+
+def seconds(text: str) -> Any:
+    return option(text, _LIMITS, "SECONDS")
+
+
+CheckTimeLimit = Annotated[float, seconds("For the AC check.")]
+RepairTimeLimit = Annotated[float, seconds("For making the plan hold in AC.")]
+WorthTimeLimit = Annotated[
+    float, seconds("For the comparison with doing without. The default yields to a number of samples.")
+]
 
 
 @dataclass(frozen=True)
 class OptionGroup:
-    """Each field is an option of every command that takes the group."""
+    """Each field is an option of every command that takes the group. `chosen` names those that the user set."""
+
+    chosen: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [item.name for item in fields(cls) if item.name != "chosen"]
+
+    def keywords(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.names()}
 
     def refuse(self, when: str, *, only: Collection[str] = (), but: Collection[str] = ()) -> None:
         """Raise an error if an option that does not apply is set to anything but its default."""
-        for item in fields(self):
-            is_unused = item.name not in but and (item.name in only or not only)
-            if is_unused and getattr(self, item.name) != item.default:
-                raise InputError(f"--{item.name.replace('_', '-')} has no effect {when}. Leave it out.")
+        for name in only or self.names():
+            if name not in but and getattr(self, name) != getattr(type(self), name):
+                raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -149,6 +172,10 @@ class Accuracy(OptionGroup):
         bool | None, option("Draw damaging storms more often. Default: for a catalogue.", _ACCURACY)
     ] = None
 
+    time_limit: Annotated[
+        float, seconds("For the samples. The default yields to --samples and --relative-error.")
+    ] = LONG_STEP_S
+
     def __post_init__(self) -> None:
         if self.relative_error is None:
             self.refuse("without --relative-error", only=("max_samples",))
@@ -226,6 +253,7 @@ class StormChoice(OptionGroup):
     ] = None
     start: Annotated[str | None, option("UTC time of hour 0. Default: when the risk begins.", _STORM)] = None
     hours: Annotated[int | None, option("Hours to study. Default: until the risk ends.", _STORM)] = None
+    expose_time_limit: Annotated[float, seconds("For the winds of many storms.")] = LONG_STEP_S
 
     def exposure_arguments(self) -> dict[str, Any]:
         if self.open_sea:
@@ -245,23 +273,48 @@ class StormChoice(OptionGroup):
 @dataclass(frozen=True)
 class Solving(OptionGroup):
     gap: Annotated[float, option("Stop once the plan is proven this near the optimum.", _SEARCH)] = 1e-3
-    time_limit: Annotated[
-        float, option("Then take the best plan so far, as Ctrl-C does.", _SEARCH, "SECONDS")
-    ] = 300.0
+    time_limit: Annotated[float, seconds("For the search.")] = 300.0
     solver: Annotated[str | None, option("highs or scip.", _SEARCH)] = None
     method: Annotated[str | None, option("One of the planner's methods. Default: the fastest.", _SEARCH)] = (
         None
     )
     ac: Annotated[bool, option("Check the plan in AC.", _SEARCH)] = True
-    repair: Annotated[bool, option("Repair a plan that fails the AC check.", _SEARCH)] = False
+    repair: Annotated[bool, option("Make it hold in AC, as repaired_plan.ppr.", _SEARCH)] = True
     worth: Annotated[bool, option("Compare the plan with doing without it.", _SEARCH)] = True
+    # With the search these come to twelve minutes, which leaves three for reading, overruns and the report.
+    check_time_limit: CheckTimeLimit = 60.0
+    repair_time_limit: RepairTimeLimit = 270.0
+    worth_time_limit: WorthTimeLimit = 90.0
 
     def __post_init__(self) -> None:
-        if self.repair and not self.ac:
-            raise InputError("--repair needs the AC check. Leave out --no-ac.")
+        if not self.ac:
+            if self.repair and "repair" in self.chosen:
+                raise InputError("--repair needs the AC check. Leave out --no-ac.")
+            self.refuse("with --no-ac", only=("check_time_limit", "repair_time_limit"))
+        if not self.repair:
+            self.refuse("with --no-repair", only=("repair_time_limit",))
+        if not self.worth:
+            self.refuse("with --no-worth", only=("worth_time_limit",))
+
+    def worth_limit_s(self, *, has_samples: bool) -> float:
+        """Whoever asks for a number of samples gets them, unless they set a limit too."""
+        return math.inf if has_samples and "worth_time_limit" not in self.chosen else self.worth_time_limit
+
+    def comparison(self, sampling: Sampling) -> dict[str, Any]:
+        """Arguments of `worth`."""
+        return sampling.keywords() | {
+            "time_limit_s": self.worth_limit_s(has_samples="samples" in sampling.chosen)
+        }
 
     def arguments(self) -> dict[str, Any]:
         return given(gap=self.gap, time_limit_s=self.time_limit, solver=self.solver, method=self.method)
+
+
+@dataclass(frozen=True)
+class ScheduleSolving(Solving):
+    """The comparison is a second search."""
+
+    worth_time_limit: Annotated[float, seconds("For the comparison with doing without.")] = 300.0
 
 
 @dataclass(frozen=True)
@@ -269,7 +322,16 @@ class Running(OptionGroup):
     scheduler: Annotated[str | None, option("Spread the work over this Dask cluster.", _RUN, "ADDRESS")] = (
         None
     )
-    progress: Annotated[bool, option("Show progress.", _RUN)] = True
+    progress: Annotated[bool, option("Show progress. By default only on a terminal.", _RUN)] = True
+
+    @property
+    def shows_progress(self) -> bool:
+        return self.progress and ("progress" in self.chosen or sys.stderr.isatty())
+
+
+@dataclass(frozen=True)
+class Reporting(OptionGroup):
+    currency: Annotated[str | None, option("Written beside money in the report, as EUR.", _RUN)] = None
 
 
 @dataclass(frozen=True)

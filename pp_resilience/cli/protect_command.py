@@ -144,9 +144,9 @@ def protect(
     if offer.new_lines_fail and new_lines is not None and len(new_lines.line):
         settings["candidate_probability"] = run.expose_too(new_lines)
     if restoring.crews is not None or restoring.switching_hours is not None:
-        print(
+        run.remarks.append(
             "The lines are chosen as if crews were enough and ties stayed open. --crews and --switching-hours apply "
-            "to the comparison with doing nothing.\n"
+            "to the comparison with doing nothing."
         )
     plan = run.plan(
         ppr.plan_protection,
@@ -163,4 +163,11 @@ def protect(
         seed=solving.seed,
         **settings,
     )
-    run.evaluate(plan, solving, restoration=restoration, samples=solving.worth_samples, seed=solving.seed + 1)
+    run.evaluate(
+        plan,
+        solving,
+        restoration=restoration,
+        samples=solving.worth_samples,
+        seed=solving.seed + 1,
+        time_limit_s=solving.worth_limit_s(has_samples="worth_samples" in solving.chosen),
+    )

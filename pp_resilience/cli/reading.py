@@ -1,6 +1,7 @@
 """From the files and texts of a command line to the library's arguments."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -132,8 +133,8 @@ def line_costs(net: Any, text: str | None, per_km: float | None, files: Files) -
     return costs.dropna()
 
 
-def storms_from(path: Path, choice: StormChoice) -> Any:
-    """A single forecast becomes an ensemble, since the storm will not keep to it. What was made is printed."""
+def storms_from(path: Path, choice: StormChoice, say: Callable[[str], None]) -> Any:
+    """A single forecast becomes an ensemble, since the storm will not keep to it. `say` is told what was made."""
     if choice.catalogue or choice.catalogue_years is not None:
         flag = "--catalogue" if choice.catalogue_years is None else "--catalogue-years"
         choice.refuse(
@@ -142,14 +143,14 @@ def storms_from(path: Path, choice: StormChoice) -> Any:
         )
         reading = given(years=choice.catalogue_years, agency=choice.agency, measure=choice.measure)
         storms = hazard.read_catalogue(path, **reading)
-        print(f"{storms!r}.", end="\n\n")
+        say(f"{storms!r}.")
         return storms
     found = _forecast_or_track(path, choice)
     if isinstance(found, hazard.Ensemble):
         choice.refuse(f"for the {len(found)} members in {path}", only=_DRAWING)
         models = [track.forecast_model or track.label for track in found.tracks]
         cycle = "" if found.tracks[0].cycle is None else f" from {found.tracks[0].cycle:%Y-%m-%d %H} UTC"
-        print(f"The storms are the file's {len(found)} members{cycle}: {some(models)}.", end="\n\n")
+        say(f"The storms are the file's {len(found)} members{cycle}: {some(models)}.")
         return found
     is_forecast = found.cycle is not None and found.table.index[-1] > found.cycle and len(found.table) > 1
     if choice.members == 0 or (choice.members is None and not is_forecast):
@@ -157,7 +158,7 @@ def storms_from(path: Path, choice: StormChoice) -> Any:
         return found
     options = given(members=choice.members, errors=choice.forecast_errors)
     storms = hazard.forecast_ensemble(found, seed=choice.ensemble_seed, **options)
-    print(f"{storms.note} --members 0 takes the forecast as certain.", end="\n\n")
+    say(f"{storms.note} --members 0 takes the forecast as certain.")
     return storms
 
 

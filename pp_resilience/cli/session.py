@@ -1,45 +1,48 @@
-"""One run of a command: its results as they come, and the folder that they end in."""
+"""One run of a command: its steps, and their results as they come."""
 
-import re
-import tempfile
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..deadline import CTRL_C, STOPPED, TIME_LIMIT
 from ..errors import InfeasibleError, InputError, ResilienceWarning
-from ..hazard import Exposure, FragilityFit, expose
-from ..inputs import write_table
-from ..operation.assessment import Assessment
-from ..operation.bottlenecks import OPENING
+from ..hazard import Ensemble, Exposure, FragilityFit, expose
 from ..operation.plan import Plan
 from ..planning.cautions import cautions_in
+from ..planning.security import SecureDispatch
 from ..planning.worth import worth
-from ..report import write_report
-from ..report.gis import write_gis
+from ..report.wording import Names
 from ..result import Result
-from ..storage import load, save
-from ..validation import repair_ac, validate_ac
-from . import reading
-from .options import Files, Running, Solving, StormChoice, given
+from ..storage import load
+from ..validation import AcCheck, AcRepair, repair_ac, validate_ac
+from . import reading, summary
+from .alarm import interrupted_after
+from .folder import Folder
+from .options import Files, Reporting, Running, Solving, StormChoice, given
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 _CONNECT_TIMEOUT_S = 10
 
 
 class Session:
-    """The steps that commands share: read, expose, plan, compare, check and write."""
+    """The steps that commands share: read, expose, plan, check, repair and compare."""
 
-    def __init__(self, net: Any, files: Files, executor: Any, progress: bool):
+    def __init__(self, net: Any, folder: Folder | None, files: Files, executor: Any, progress: bool):
         self.net = net
+        self.folder = folder
         self.files = files
         self.executor = executor
         self.progress = progress
         self.running: dict[str, Any] = {"executor": executor, "progress": progress}
         self.results: dict[str, Result] = {}
+        self.remarks: list[str] = []
+        self.has_planned = False
         self._load_start: Any = None
 
     def scale(self, text: str, hours: int | None = None) -> Any:
@@ -57,21 +60,28 @@ class Session:
         return reading.hourly_table(self.net, element, path, self.files)
 
     def add(self, name: str, result: AnyResult) -> AnyResult:
-        """Print a result's summary, and keep it for the files whose names start with `name`."""
-        causes = [note for note in result.notes if note.startswith(OPENING) and note not in result.summary()]
-        print(result.summary(), *causes, sep="\n", end="\n\n", flush=True)
+        """Write the files whose names start with `name`, and keep the result for the summary and the report."""
         self.results[name] = result
+        if self.folder is not None:
+            self.folder.write(name, result)
         return result
 
+    def summary(self) -> str:
+        told = summary.plan_first(self.results) if self.has_planned else summary.in_order(self.results)
+        return "\n\n".join([Names(self.net).within(told), *self.remarks])
+
     def expose(self, track: Path, choice: StormChoice) -> Exposure:
-        storms = reading.storms_from(track, choice)
+        """It keeps what the exposure was made from, to expose a planned net to the same storms and hours."""
+        storms = reading.storms_from(track, choice, self.remarks.append)
         options = choice.exposure_arguments()
         if (choice.fragility or "").lower().endswith(".ppr"):
             options["fragility"] = load(options["fragility"], kind=FragilityFit).fragility
-        return self.add_exposure(expose(self.net, storms, executor=self.executor, **options), storms, options)
-
-    def add_exposure(self, exposure: Exposure, storms: Any, options: dict[str, Any]) -> Exposure:
-        """Also keep what it was made from, to expose a planned net to the same storm in the same hours."""
+        exposure = expose(self.net, storms, time_limit_s=choice.expose_time_limit, **options, **self.running)
+        if _was_stopped(exposure):
+            weights = exposure.member_weights
+            storms = Ensemble(
+                tracks=exposure.tracks, weights=weights, storms_per_year=exposure.storms_per_year
+            )
         window: dict[str, Any] = {} if len(set(exposure.member_starts)) > 1 else {"start": exposure.start}
         window["hours"] = len(exposure.failure_probability)
         if self._load_start not in (None, exposure.start):
@@ -81,96 +91,131 @@ class Session:
             )
             warnings.warn(message, ResilienceWarning, stacklevel=2)
         self._exposure = exposure
-        self._expose_again = partial(expose, track=storms, executor=self.executor, **(options | window))
+        self._expose_again = partial(expose, track=storms, **(options | window), **self.running)
+        if self.progress:  # a wrong storm should show before the long steps
+            print(exposure.summary().splitlines()[0], file=sys.stderr)
         return self.add("exposure", exposure)
 
     def expose_too(self, net: Any) -> Exposure:
-        """Another net in the same storm and hours."""
-        return self._expose_again(net=net)
+        """Another net in the same storms and hours. A part of those storms would be of no use."""
+        exposure = self._expose_again(net=net)
+        if _was_stopped(exposure):
+            raise KeyboardInterrupt
+        return exposure
 
     def plan(self, planner: Callable[..., Plan], solving: Solving, /, *inputs: Any, **settings: Any) -> Plan:
-        """Run a planner on the net. Settings that are None keep its defaults. `evaluate` prints the plan."""
-        plan = planner(self.net, *inputs, **given(**settings), **solving.arguments(), **self.running)
-        self.results["plan"] = plan
-        return plan
+        """Run a planner on the net. Settings that are None keep its defaults."""
+        self.has_planned = True
+        return self.add(
+            "plan", planner(self.net, *inputs, **given(**settings), **solving.arguments(), **self.running)
+        )
 
     def evaluate(self, plan: Plan, solving: Solving, **worth_options: Any) -> None:
-        """Compare the plan with doing without it, and check it in AC, as far as each is asked for."""
-        self.results["plan"], compared, remark = plan, None, ""
-        try:
-            if solving.worth:
-                compared = worth(self.net, plan, **worth_options, **self.running)
-                # That the plan does not pay must come before the plan, here and wherever it is opened later.
-                plan = replace(plan, notes=(*cautions_in(compared.notes), *plan.notes))
-        except InfeasibleError as error:
-            remark = f"Without the plan there is no way to operate the grid: {error}\n\n"
-        finally:
-            self.add("plan", plan)
-        print(remark, end="")
-        if compared:
-            self.add("worth", compared)
-        if solving.ac:
-            self.check(plan, repair=solving.repair)
+        """Make the plan hold in AC and compare it with doing without it, as far as each is asked for."""
+        delivered = self._deliver(plan, solving)
+        if solving.worth:
+            self._compare(
+                delivered if isinstance(plan, summary.INVESTMENTS) else plan, solving, worth_options
+            )
 
     def evaluate_in_storm(self, plan: Plan, solving: Solving, **worth_options: Any) -> None:
         """`evaluate` for a plan that hardens or builds lines, which then meet the storm too."""
+        plan = self._deliver(plan, solving)
         if solving.worth:
             worth_options["failure_probability"] = self._exposure
             worth_options["planned_probability"] = self.expose_too(plan.planned_net(self.net))
-        self.evaluate(plan, solving, **worth_options)
+            self._compare(plan, solving, worth_options)
 
-    def check(self, plan: Plan, *, repair: bool, **options: Any) -> bool:
-        """Whether the plan holds in AC, after repair if that is asked for."""
-        verdict = self.add("ac", validate_ac(self.net, plan, **options, **self.running))
-        if verdict.ok or not repair:
-            return verdict.ok
-        repaired = self.add("repair", repair_ac(self.net, plan, **self.running))
-        self.results["repaired_plan"] = repaired.plan
-        if options:
-            return self.add("repaired_ac", validate_ac(self.net, repaired.plan, **options, **self.running)).ok
-        return repaired.ok
+    def check(self, plan: Plan, time_limit_s: float, name: str = "ac", **options: Any) -> AcCheck:
+        with interrupted_after(time_limit_s, threading.Event()):
+            return self.add(name, validate_ac(self.net, plan, **options, **self.running))
 
-    def write(self, folder: Path) -> None:
-        """Each file is replaced only once it is complete. The results come first: all else can be made from them."""
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, result in self.results.items():
-            if isinstance(result, Plan | Exposure | Assessment | FragilityFit):
-                save(result, folder / f"{name}.ppr")
-        for name, result in self.results.items():
-            for part, table in result.tables().items():
-                write_table(table, folder / f"{name}_{re.sub(r'[^a-z0-9]+', '_', part)}.csv")
-        shown = [result for name, result in self.results.items() if name != "repaired_plan"]
-        write_report(folder / "report.html", self.net, *shown)
-        exposure = self.results.get("exposure")
-        if isinstance(exposure, Exposure) and exposure.towers.any():  # a net of cables needs no geodata
-            write_gis(folder / "map.gpkg", self.net, *shown)
-        print(f"Tables and report: {folder / 'report.html'}")
+    def repair(self, plan: Plan, check: AcCheck, time_limit_s: float) -> Plan:
+        """The plan to use. One that holds already is saved under the same name, so that scripts need only one."""
+        if check.ok:
+            return self.add("repaired_plan", plan)
+        repair = repair_ac(self.net, plan, time_limit_s=time_limit_s, **self.running)
+        self.add("repaired_plan", repair.plan)
+        return self.add("repair", repair).plan
+
+    @contextmanager
+    def dispensable(self, what: str, time_limit_s: float) -> Iterator[None]:
+        """For a step that has no result until its end. At the limit or on Ctrl-C the command goes on without it."""
+        late = threading.Event()
+        try:
+            with interrupted_after(time_limit_s, late):
+                yield
+        except KeyboardInterrupt:
+            self.remarks.append(f"{STOPPED}{TIME_LIMIT if late.is_set() else CTRL_C}, and left out: {what}.")
+
+    def _deliver(self, plan: Plan, solving: Solving) -> Plan:
+        self.has_planned = True
+        if self.results.get("plan") is not plan:
+            self.add("plan", plan)
+        if not solving.ac:
+            return plan
+        check = self.check(plan, solving.check_time_limit)
+        return self.repair(plan, check, solving.repair_time_limit) if solving.repair else plan
+
+    def _compare(self, plan: Plan, solving: Solving, options: dict[str, Any]) -> None:
+        options = {"time_limit_s": solving.worth_time_limit} | options
+        is_indivisible = isinstance(plan, SecureDispatch) and "failure_probability" not in options
+        try:
+            with (
+                self.dispensable("the comparison", options["time_limit_s"])
+                if is_indivisible
+                else nullcontext()
+            ):
+                self.add("worth", worth(self.net, plan, **options, **self.running))
+        except InfeasibleError as error:
+            self.remarks.append(f"Without the plan there is no way to operate the grid: {error}")
+        if "worth" in self.results and (cautions := cautions_in(self.results["worth"].notes)):
+            self._caution(plan, cautions)
+
+    def _caution(self, plan: Plan, cautions: tuple[str, ...]) -> None:
+        """That a plan does not pay must come before the plan, here and wherever it is opened later."""
+        repair = self.results.get("repair")
+        has_own_lines = isinstance(repair, AcRepair) and repair.replanned
+        for name in ("plan", "repaired_plan"):
+            if (saved := self.results.get(name)) is plan or (saved and not has_own_lines):
+                self.add(name, replace(saved, notes=(*cautions, *saved.notes)))
+        if isinstance(repair, AcRepair):
+            self.results["repair"] = replace(repair, plan=self.results["repaired_plan"])
 
 
 @contextmanager
-def open_session(net: Any, folder: Path | None, files: Files, running: Running) -> Iterator[Session]:
-    """Write the results at the end. If a later step fails, a plan already found is still written."""
-    if folder is not None:
-        _check_writable(folder)
+def open_session(
+    net: Any,
+    folder: Folder | None,
+    files: Files,
+    reporting: Reporting,
+    running: Running,
+    tell: Callable[[Session], str] = Session.summary,
+) -> Iterator[Session]:
+    """Print the summary and write the report at the end, also if a step after the plan fails or is interrupted."""
+
+    def finish(tell: Callable[[Session], str]) -> None:
+        print(tell(session), flush=True)
+        if folder is not None:
+            folder.finish(net, session.results, reporting.currency)
+            print(f"\nTables and report: {folder.path / 'report.html'}")
+
     with ExitStack() as stack:
         executor = stack.enter_context(_connect(running.scheduler)) if running.scheduler else None
-        session = Session(net, files, executor, running.progress)
+        session = Session(net, folder, files, executor, running.shows_progress)
         try:
             yield session
-        except BaseException:
-            if folder is not None and "plan" in session.results:
-                session.write(folder)
+        except BaseException as error:
+            if "plan" in session.results:
+                finish(Session.summary)
+            elif folder is not None and isinstance(error, InputError):
+                folder.take_back()
             raise
-        if folder is not None:
-            session.write(folder)
+        finish(tell)
 
 
-def _check_writable(folder: Path) -> None:
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(f"--out {folder} cannot be written: {error.strerror}. Give a folder.") from error
+def _was_stopped(result: Result) -> bool:
+    return any(note.startswith(STOPPED) for note in result.notes)
 
 
 def _connect(address: str) -> Any:

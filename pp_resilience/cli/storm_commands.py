@@ -1,6 +1,6 @@
 """Commands that start from a net and a storm."""
 
-from dataclasses import asdict
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,12 +10,9 @@ import pp_resilience as ppr
 
 from .options import (
     Accuracy,
-    Files,
     LoadScale,
-    OutFolder,
     RepairHours,
     Restoring,
-    Running,
     Sampling,
     ScenarioSampling,
     Solving,
@@ -51,9 +48,11 @@ def assess(
 ) -> None:
     """Estimate the energy not served in a storm, and the lines to blame."""
     scale = run.scale(load_scale)
-    options = {"restoration": restoring.argument(repair_hours), **asdict(sampling), **asdict(accuracy)}
+    options = {"restoration": restoring.argument(repair_hours), **sampling.keywords(), **accuracy.keywords()}
     exposure = run.expose(track, choice)
-    is_default = sampling.samples == Sampling.samples and accuracy.relative_error is None
+    is_default = "samples" not in sampling.chosen and accuracy.relative_error is None
+    limit_s = options.pop("time_limit")
+    options["time_limit_s"] = limit_s if is_default or "time_limit" in accuracy.chosen else math.inf
     if is_default and options["restoration"] and exposure.expected_failures > _HEAVY_DAMAGE_LINES:
         options |= {"relative_error": _HEAVY_DAMAGE_ERROR, "max_samples": sampling.samples}
     run.add("assessment", ppr.assess(run.net, exposure, scale, repair_hours, **options, **run.running))
@@ -110,33 +109,7 @@ def harden(
         curtailment_cost=curtailment_cost,
         commitment=commitment,
     )
-    run.evaluate_in_storm(plan, solving, restoration=restoration, **asdict(sampling))
-
-
-def demo(out: OutFolder, *, running: Running) -> None:
-    """Assess and harden RTS-79 on a typhoon coast. It needs no files, and writes its grid and track."""
-    from pandapower import to_json
-
-    from ..examples import hardening as example
-    from ..inputs import atomic_path, write_table
-    from .session import open_session
-
-    settings = example.paper_settings() | {"repair_hours": example.REPAIR_HOURS}
-    solving = Solving(gap=0.01, repair=True)
-    with open_session(example.coastal_rts79(), out, Files(), running) as run:
-        exposure = run.add_exposure(
-            example.typhoon_exposure(run.net), example.typhoon(), example.TYPHOON_HAZARD
-        )
-        risk = ppr.assess(
-            run.net, exposure, settings["load_scale"], example.REPAIR_HOURS, restoration=True, **run.running
-        )
-        run.add("assessment", risk)
-        run.evaluate_in_storm(
-            run.plan(ppr.plan_hardening, solving, exposure, **settings), solving, restoration=True
-        )
-    write_table(example.typhoon().table.assign(name="Example typhoon"), out / "track.csv")
-    with atomic_path(out / "grid.json") as draft:
-        to_json(run.net, str(draft))
+    run.evaluate_in_storm(plan, solving, restoration=restoration, **solving.comparison(sampling))
 
 
 @study
@@ -201,7 +174,7 @@ def expand(
         budget=budget,
     )
     run.evaluate_in_storm(
-        plan, solving, repair_hours=repair_hours, restoration=restoration, **asdict(sampling)
+        plan, solving, repair_hours=repair_hours, restoration=restoration, **solving.comparison(sampling)
     )
 
 
@@ -242,11 +215,11 @@ def secure(
     fresh_storms: dict[str, Any] = {}
     if track:
         source = run.expose(track, choice)
-        settings |= asdict(sampling)
+        settings |= sampling.keywords()
         fresh_storms = {
             "failure_probability": source,
             "repair_hours": repair_hours,
-            "samples": sampling.samples,
+            **solving.comparison(sampling),
             "seed": sampling.seed + 1,  # not the storms that the plan was made for
         }
     else:
@@ -254,8 +227,10 @@ def secure(
         sampling.refuse("without a TRACK")
         source = run.table(scenarios)
     region = ppr.security_region(run.net, source, executor=run.executor, **settings)
-    run.add("today", region.check())
+    with run.dispensable("the test of today's dispatch", solving.time_limit):
+        run.add("today", region.check())
     if axes:
-        run.add("region", region.project(*axes))
+        with run.dispensable("the picture of the region", solving.time_limit):
+            run.add("region", region.project(*axes))
     search = given(goal=goal, gap=solving.gap, time_limit_s=solving.time_limit, progress=run.progress)
     run.evaluate(region.recommend(**search), solving, **fresh_storms)

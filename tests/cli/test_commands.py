@@ -53,12 +53,23 @@ def run(net, tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
+def _without_report(monkeypatch):
+    """Drawing takes most of a small command's time."""
+    for name in ("write_report", "write_workbook", "write_gis"):
+        monkeypatch.setattr(f"pp_resilience.cli.folder.{name}", lambda path, *given, **more: path.touch())
+
+
+@pytest.fixture
 def exposure(net, run):
     return ppr.expose(net, ppr.read_track("storm.csv"), start=WINDOW[1], hours=3)
 
 
+def says(printed, result):
+    return set(result.summary().splitlines()) <= set(printed.out.splitlines())
+
+
 def written(*names):
-    assert {"report.html", *names} <= {path.name for path in Path("out").iterdir()}
+    assert {"report.html", "tables.xlsx", *names} <= {path.name for path in Path("out").iterdir()}
 
 
 def test_assess_equals_the_library(net, run, exposure):
@@ -66,7 +77,7 @@ def test_assess_equals_the_library(net, run, exposure):
         "assess", "net.json", "storm.csv", "--out", "out", "--load-scale", "scale.csv", "--seed", "4", *WINDOW
     )
     expected = ppr.assess(net, exposure, [0.8, 1.2, 1.0], seed=4, restoration=True)
-    assert expected.energy_not_served_mwh > 0 and expected.summary() in printed.out
+    assert expected.energy_not_served_mwh > 0 and says(printed, expected)
     np.testing.assert_allclose(pd.read_csv("out/assessment_hours.csv").shed_mw, expected.hours.shed_mw)
     written("map.gpkg", "exposure.ppr", "assessment.ppr")
 
@@ -76,7 +87,7 @@ def test_assess_takes_the_choices_of_restoration_and_accuracy(net, run, exposure
     options = "--crews 2 --outage-repair-hours 5 --repair-spread 0.5 --wind-limit 20 --relative-error 0.1"
     restoration = ppr.Restoration(crews=2, outage_repair_hours=5, spread=0.5, wind_limit_m_per_s=20)
     expected = ppr.assess(net, exposure, samples=30, restoration=restoration, relative_error=0.1)
-    assert expected.summary() in run(*command, *options.split()).out
+    assert says(run(*command, *options.split()), expected)
     written("assessment_time_to_restore.csv")
     assert ppr.load("out/assessment.ppr").summary() == expected.summary()
     for refused in (["--no-restoration"], ["--repair-hours", "3"]):
@@ -91,7 +102,7 @@ def test_harden_then_validate_and_repair(net, run, exposure):
     assert plan.objective == pytest.approx(
         ppr.plan_hardening(net, exposure, hardening_cost=1000, voll=900).objective, rel=2e-3
     )
-    assert "AC check" in printed.out and "Against no hardening" in printed.out
+    assert "AC repair" in printed.out and "Against no hardening" in printed.out
     written("worth_table.csv", "ac_states.csv", "plan_lines.csv")
     run("validate", "net.json", "out/plan.ppr", status=1)
     run("validate", "net.json", "out/plan.ppr", "--repair", "--out", "mended")
@@ -129,12 +140,12 @@ def test_protect(net, run, exposure):
     assert plan.settings["candidates"].cost.equals(ppr.double_corridors(net, exposure, cost_per_km=200).cost)
     twins = plan.settings["candidate_probability"].failure_probability
     np.testing.assert_allclose(twins, exposure.failure_probability[twins.columns], atol=1e-6)
-    assert plan.hardened and plan.built and plan.summary() in printed.out
+    assert plan.hardened and plan.built and plan.verdict() in printed.out
     worth = ppr.worth(
         ppr.read_net("net.json"), plan, restoration=ppr.Restoration(crews=2), samples=20, seed=4
     )
-    assert worth.summary() in printed.out and "as if crews were enough" in printed.out
-    assert "AC check" in printed.out and "Broken rule" not in printed.out
+    assert says(printed, worth) and "as if crews were enough" in printed.out
+    assert "AC repair" in printed.out and "Broken rule" not in printed.out
     written("plan_investments.csv", "plan_budget_curve.csv", "plan_alternatives.csv", "ac_states.csv")
     lines = gpd.read_file("out/map.gpkg", layer="lines").set_index("line")
     assert lines.action.dropna().to_dict() == plan.investments.action.to_dict()
@@ -183,11 +194,10 @@ def test_protect_refuses_a_faulty_table_of_costs_before_the_work(run, rows, mess
 
 def test_a_plan_that_does_not_pay_is_printed_and_saved_with_that_first(run):
     options = "--hardening-cost 2e5 --load-scale 1.5 --start 2030-07-31T22:00 --hours 3 --threshold 1e-9"
-    printed = run(
-        "harden", "net.json", "storm.csv", "--out", "out", "--no-ac", "--no-restoration", *options.split()
-    )
-    summary = ppr.load("out/plan.ppr").summary()
-    assert "worse than doing nothing" in summary.splitlines()[0] and summary in printed.out
+    printed = run("harden", "net.json", "storm.csv", "--out", "out", "--no-restoration", *options.split())
+    assert "worse than doing nothing" in printed.out.splitlines()[1]
+    for name in ("plan", "repaired_plan"):
+        assert "worse than doing nothing" in ppr.load(f"out/{name}.ppr").summary().splitlines()[0]
 
 
 def test_expand(net, run, exposure):
@@ -296,6 +306,9 @@ def test_storm_maintain(net, run, exposure):
         ("assess net.json storm.csv --catalogue-years 5 --storm Ike", "--storm has no effect"),
         ("harden net.json storm.csv --no-worth --samples 5", "--samples has no effect"),
         ("harden net.json storm.csv --no-ac --repair", "--repair needs"),
+        ("harden net.json storm.csv --no-repair --repair-time-limit 5", "--repair-time-limit has no effect"),
+        ("harden net.json storm.csv --worth-time-limit nan", "Give seconds"),
+        ("harden --settings missing.toml", "missing.toml does not exist"),
         ("expand net.json storm.csv --cost-per-km 1 --no-worth --seed 5", "--seed has no effect"),
         ("secure net.json --scenarios listed.csv --wind-model holland", "--wind-model has no effect"),
         ("secure net.json --scenarios listed.csv --samples 5", "--samples has no effect"),

@@ -29,10 +29,11 @@ def test_a_single_forecast_becomes_an_ensemble_and_says_so(run):
     assert "5 storms are drawn around one forecast" in printed.out and expected.note in exposure.notes
 
 
-def test_what_is_taken_from_each_kind_of_file(run, capsys):
+def test_what_is_taken_from_each_kind_of_file(run):
+    said = []
 
     def taken(name, **options):
-        return storms_from(Path(name), StormChoice(**options))
+        return storms_from(Path(name), StormChoice(**options), said.append)
 
     write("forecast.csv", "cycle", "2030-07-31 00:00")
     write("members.csv", "member", "a", "b")
@@ -41,7 +42,7 @@ def test_what_is_taken_from_each_kind_of_file(run, capsys):
         taken("storm.csv"), ppr.Track
     )
     assert len(taken("storm.csv", members=3)) == 3
-    assert len(taken("members.csv")) == 2 and "the file's 2 members" in capsys.readouterr().out
+    assert len(taken("members.csv")) == 2 and "the file's 2 members" in said[-1]
     assert taken("storm.csv", catalogue=True).storms_per_year == 1
     for name, options in (("members.csv", {"members": 5}), ("storm.csv", {"ensemble_seed": 1})):
         with pytest.raises(ppr.InputError, match="has no effect"):

@@ -17,6 +17,13 @@ def corrected(entry):
     return f"{start}, {CORRECTED.get(default, default)}"
 
 
+def delivered(thing, name, entry):
+    """The planning commands now repair unless told not to. `validate` stays a check."""
+    return (
+        "bool, default True" if name in ("--repair", "--no-repair") and thing != "command validate" else entry
+    )
+
+
 def breaches(released, current):
     found = []
     for thing, entries in released.items():
@@ -24,7 +31,11 @@ def breaches(released, current):
             found.append(f"{thing} is gone")
             continue
         for name, was in entries.items():
-            if (now := current[thing].get(name, "gone")) not in (was, corrected(was)):
+            if (now := current[thing].get(name, "gone")) not in (
+                was,
+                corrected(was),
+                delivered(thing, name, was),
+            ):
                 found.append(f"{thing}: {name} was '{was}', and is '{now}'")
         for name, now in current[thing].items():
             if name not in entries and now.endswith("required"):

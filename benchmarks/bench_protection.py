@@ -16,7 +16,8 @@ from pp_resilience.operation.statistics import standard_error
 from pp_resilience.planning.protection.data import read_inputs
 from pp_resilience.planning.protection.estimates import estimate_costs
 from pp_resilience.planning.protection.shedding import Evaluator, Shedding
-from pp_resilience.planning.protection.storms import FRESH, Stream
+from pp_resilience.planning.protection.storms import FRESH
+from pp_resilience.planning.sampled_states import Stream
 from pp_resilience.solver import Deadline
 
 from .common import data, harvey, texas, timed

@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from .operation.plan import Plan as Plan
     from .operation.restoration import Restoration as Restoration
     from .operation.states import States as States
+    from .planning.commitment import CommitmentPlan as CommitmentPlan
+    from .planning.commitment import plan_commitment as plan_commitment
     from .planning.expansion import ExpansionPlan as ExpansionPlan
     from .planning.expansion import candidate_net as candidate_net
     from .planning.expansion import double_corridors as double_corridors
@@ -104,6 +106,7 @@ else:
         "planning.maintenance": (
             "MaintenancePlan plan_maintenance reduce_scenarios scenarios_from_history wind_power_mw"
         ),
+        "planning.commitment": "CommitmentPlan plan_commitment",
         "planning.protection": "ProtectionPlan plan_protection",
         "planning.security": (
             "Obstacles Projection ScenarioSet SecureDispatch SecurityCheck SecurityRegion "

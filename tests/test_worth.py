@@ -1,5 +1,6 @@
 import copy
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -25,33 +26,44 @@ def net():
     return net
 
 
-def figures(worth):
-    return worth.table[["energy_not_served_mwh", "cost"]].to_numpy().ravel().tolist()
+def figures(worth, table="table"):
+    return getattr(worth, table)[["energy_not_served_mwh", "cost"]].to_numpy().ravel().tolist()
 
 
 def test_the_saving_has_the_error_of_a_difference_on_the_same_storms(net):
-    """The line fails in 30% of storms, hardened in 10%: so in 20% of them hardening saves 10 MWh at 1,000."""
+    """The line fails in 30% of storms, hardened in 10%: so in 20% of them hardening saves 10 MWh at 1,000.
+
+    The slow unit's reserve is 1 MW, so the schedule adds 29 MWh to that, measured on storms of its own.
+    """
     plan = ppr.plan_hardening(net, {3: [0.3]}, hardening_cost=700, voll=1000)
     worth = ppr.worth(net, plan, planned_probability={3: [0.1]})
-    assert worth.saving_standard_error == pytest.approx(10_000 * (0.2 * 0.8 / 1000) ** 0.5, rel=0.08)
+    expected = np.hypot(10_000, 29_000) * (0.2 * 0.8 / 1000) ** 0.5
+    assert worth.saving_standard_error == pytest.approx(expected, rel=0.08)
 
 
 def test_hardening(net):
+    """An hour's fuel costs 400. With the line out, the schedule loses 39 MW, and free redispatch 10."""
     storm = pd.DataFrame({3: [1.0, 0.0]})
     plan = ppr.plan_hardening(net, storm, hardening_cost=700, voll=1000)
-    assert figures(ppr.worth(net, plan)) == pytest.approx([20, 20_000, 0, 700])
-    assert figures(ppr.worth(net, plan, planned_probability={3: [0.0, 1.0]})) == pytest.approx(
-        [20, 20_000, 10, 10_700]
-    )
+    worth = ppr.worth(net, plan)
+    assert figures(worth) == pytest.approx([78, 78_800, 0, 1500])
+    assert figures(worth, "free_redispatch") == pytest.approx([20, 20_000, 0, 700])
+    late = ppr.worth(net, plan, planned_probability={3: [0.0, 1.0]})
+    assert figures(late) == pytest.approx([78, 78_800, 39, 40_500])
+    assert figures(late, "free_redispatch") == pytest.approx([20, 20_000, 10, 10_700])
 
 
 def test_restoration_counts_the_whole_loss_on_both_sides(net):
+    """After the schedule's two hours, the slow unit has all its 30 MW."""
     plan = ppr.plan_hardening(
         net, pd.DataFrame({3: [1.0, 0.0]}), hardening_cost=700, voll=1000, repair_hours=5
     )
-    assert figures(ppr.worth(net, plan, restoration=True)) == pytest.approx([50, 50_000, 0, 700])
+    assert figures(ppr.worth(net, plan, restoration=True)) == pytest.approx([108, 108_800, 0, 1500])
     slow = ppr.worth(net, plan, restoration=ppr.Restoration(outage_repair_hours=9, spread=0))
-    assert figures(slow) == pytest.approx([100, 100_000, 0, 700])  # work starts after hour 0
+    assert figures(slow, "free_redispatch") == pytest.approx(
+        [100, 100_000, 0, 700]
+    )  # work starts after hour 0
+    assert slow.served_share["without"].tolist() == pytest.approx([1 / 40] * 2 + [30 / 40] * 8)
     assert slow.served_share["with"].tolist() == [1] * 10 and "last line is back" in slow.basis
 
 
@@ -100,7 +112,8 @@ def test_a_storm_by_line_name_spares_hardened_and_new_lines(net):
         ppr.plan_hardening(net, by_label, hardening_cost=700, voll=1000),
         ppr.plan_expansion(net, net.line.assign(cost=700.0), by_label, voll=1000),
     ):
-        assert figures(ppr.worth(net, plan, by_name, samples=2)) == pytest.approx([10, 10_000, 0, 700])
+        table = "free_redispatch" if isinstance(plan, ppr.HardeningPlan) else "table"
+        assert figures(ppr.worth(net, plan, by_name, samples=2), table) == pytest.approx([10, 10_000, 0, 700])
 
 
 STORM_ARGUMENTS = {
@@ -139,7 +152,7 @@ def test_repair_hours_are_read_by_name_and_unknown_lines_are_refused(net):
     pp.create_line_from_parameters(net, 0, pp.create_bus(net, 110.0), 10, 0.1, 0.4, 0, 1, name="Spur")
     plan = ppr.plan_hardening(net, pd.DataFrame({3: [1.0, 0.0, 0.0]}), hardening_cost=700, voll=1000)
     assert figures(ppr.worth(net, plan, repair_hours={"Coast": 1, "Spur": 3})) == pytest.approx(
-        [10, 10_000, 0, 700]
+        [39, 40_200, 0, 1900]
     )
     with pytest.raises(ppr.InputError, match="'Hill', which is not in the net"):
         ppr.worth(net, plan, repair_hours={"Hill": 1})

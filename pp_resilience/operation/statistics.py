@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+LEAST_LOSSES = 30  # histories with a loss: with fewer, a standard error cannot be trusted
 CONFIDENCE = 0.95
 STANDARD_ERRORS = 1.645  # of a normal variable that a one-sided bound at `CONFIDENCE` allows for
 _TWO_SIDED_STANDARD_ERRORS = 1.96

@@ -14,7 +14,36 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..errors import InputError
+from ..grid.arguments import whole_number
+from ..inputs.limits import MAX_SAMPLES, check_limit
 from ..operation.contingency.choices import ChoiceStates
+
+_MAX_SAMPLES = 250_000
+
+
+def sample_sizes(samples: int | None, max_samples: int | None) -> tuple[int | None, int]:
+    """The arguments of a planner that samples, checked: the size of its first sample if given, and of its largest."""
+    first = None if samples is None else whole_number(samples, "samples", at_least=2)
+    most = (
+        max(_MAX_SAMPLES, first or 0)
+        if max_samples is None
+        else whole_number(max_samples, "max_samples", at_least=2)
+    )
+    check_limit("samples", most, MAX_SAMPLES)
+    if (first or 0) > most:
+        raise InputError(f"samples is {first:,} and max_samples {most:,}. Give no more than max_samples.")
+    return first, most
+
+
+class Stream(NamedTuple):
+    """Names a sequence of histories. Those of two streams are independent."""
+
+    purpose: int
+    number: int = 0
+
+    def seed(self, study_seed: int) -> int:
+        return int(np.random.SeedSequence([study_seed, *self]).generate_state(1, np.uint64)[0])
 
 
 class Intervals(NamedTuple):

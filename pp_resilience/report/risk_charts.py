@@ -20,14 +20,27 @@ def restoration_curve(hours: pd.DataFrame, storm_hours: int, ax: Any) -> None:
     """The mean share of load served, in the band that holds 90% of storms."""
     shown = 100 * hours.head(hours_worth_showing(hours.shed_mw, storm_hours)).filter(like="served_share")
     hourly(shown[["served_share"]].set_axis(["Mean"], axis=1), "Load served (%)", ax)
-    low, high = shown.served_share_low.to_numpy(), shown.served_share_high.to_numpy()
-    if (low < high).any():
-        look = {"fill": True, "color": SKY, "alpha": 0.35, "lw": 0, "zorder": 0}
-        ax.stairs(high, np.arange(len(shown) + 1), baseline=low, label="90% of storms", **look)
+    _band(shown.served_share_low, shown.served_share_high, ax)
     ax.axvline(storm_hours, color=GREY, ls=":", label="Storm ends")
     depth = max(100 - shown.min(axis=None), 0.1)
     ax.set_ylim(100 - 1.1 * depth, 100 + 0.08 * depth)
     legend(ax)
+
+
+def shed_band(hours: pd.DataFrame, ax: Any) -> None:
+    """The mean load shed, in the band that holds 90% of storms."""
+    hourly(hours[["shed_mw"]].set_axis(["Mean"], axis=1), "Load shed (MW)", ax)
+    _band(hours.shed_low_mw, hours.shed_high_mw, ax)
+    ax.set_ylim(0, 1.08 * hours[["shed_mw", "shed_high_mw"]].max(axis=None))
+    legend(ax)
+
+
+def _band(low: pd.Series, high: pd.Series, ax: Any) -> None:
+    if (low < high).any():
+        look = {"fill": True, "color": SKY, "alpha": 0.35, "lw": 0, "zorder": 0}
+        ax.stairs(
+            high.to_numpy(), np.arange(len(low) + 1), baseline=low.to_numpy(), label="90% of storms", **look
+        )
 
 
 def return_periods(years: pd.Series, table: pd.DataFrame, ax: Any) -> None:

@@ -71,7 +71,7 @@ def solve(
     binaries beside a large LP, whose tree is quick to search.
 
     An LP comes with dual values, so it goes to HiGHS when SCIP is asked for. A MIP on which HiGHS fails goes
-    to SCIP. Ctrl-C ends the wait at once.
+    to SCIP, and such an LP to GLOP. Ctrl-C ends the wait at once.
     """
     is_mip = not relax and bool(model.integer.any())
     if is_mip or solver != "glop":
@@ -101,8 +101,10 @@ def solve(
                 parameters.presolve = parameters_pb2.EMPHASIS_OFF  # presolve cannot tell the two apart
                 result = _run(model.name, *request)
     except SolverError:
-        if not (is_mip and solver == "highs"):
+        if solver != "highs":
             raise
+        if not is_mip:  # as when its time runs out while it cleans up a solution
+            return solve(model, solver="glop", time_limit_s=deadline.remaining_s, relax=True)
         # HiGHS can end on a point that misses a row by just its tolerance, and then rejects its own answer.
         left_s = deadline.remaining_s
         return solve(model, solver="scip", gap=gap, absolute_gap=absolute_gap, time_limit_s=left_s, hint=hint)

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..operation.dispatch import Dispatch
 from ..operation.plan import Plan, row_of_kind
 from ..operation.states import State
+from ..planning.commitment import CommitmentPlan
 from ..planning.expansion import ExpansionPlan, plan_expansion
 from ..planning.hardening import HardeningPlan, plan_hardening
 from ..planning.maintenance import MaintenancePlan, plan_maintenance
@@ -19,7 +20,17 @@ from ..planning.storm_maintenance import StormMaintenancePlan, plan_storm_mainte
 from . import storms
 from .opf.prices import Aim
 from .repair import coupling, refresh
-from .rules import expansion, hardening, maintenance, network, protection, security, storm_maintenance
+from .rules import (
+    commitment,
+    expansion,
+    hardening,
+    maintenance,
+    network,
+    protection,
+    security,
+    storm_maintenance,
+    unit_commitment,
+)
 from .rules.audit import Audit
 from .rules.plan_rules import PlanRules
 
@@ -63,6 +74,14 @@ KINDS: dict[type[Plan], PlanKind] = {
         coupling=coupling.couple_schedule,
         refresh=refresh.hardening_fields,
         planner=plan_hardening,
+        storm_response=storms.within_reserve,
+        recommits=True,
+    ),
+    CommitmentPlan: PlanKind(
+        rules=PlanRules(commitment.check, unit_commitment.schedule_costs),
+        coupling=coupling.couple_schedule,
+        refresh=refresh.commitment_fields,
+        planner=None,  # the new plan would hold another storm's hours, so the two repairs could not be compared
         storm_response=storms.within_reserve,
         recommits=True,
     ),

@@ -45,7 +45,7 @@ def with_protection(audit: Audit, hours: list[State]) -> StormResponse:
 
 
 def within_reserve(audit: Audit, hours: list[State]) -> StormResponse:
-    """Once lines fail, the units of a hardening plan move only within their reserve."""
+    """Once lines fail, the units of a schedule move only within their reserve."""
     ranged = [
         replace(
             state,
@@ -54,7 +54,7 @@ def within_reserve(audit: Audit, hours: list[State]) -> StormResponse:
         )
         for state, reserve in zip(hours, audit.plan.reserve_mw.to_numpy(), strict=True)
     ]
-    return StormResponse(ranged, audit.shed_price(), audit.plan.hardened)
+    return StormResponse(ranged, audit.shed_price(), getattr(audit.plan, "hardened", ()))
 
 
 def storm_states(

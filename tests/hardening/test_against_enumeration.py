@@ -76,7 +76,7 @@ def test_the_two_stages_stand_without_hardening():
     data = read_commitment(net, grid, 4, settings | {"storm_load_scale": None, "commitment": True})
     first = add_first_stage(model, data, add_network, shedding=False)
     out = grid.branch_mask(lines, "line")
-    second = sum(add_second_stage(model, data, first.range.hour(hour), out=out) for hour in range(4))
+    second = sum(add_second_stage(model, data, first.range.hour(hour), out=out).cost for hour in range(4))
     model.minimize(first.cost + second * data.price_scale)
     cost = solve(model, gap=1e-9).require_optimal().objective
     assert cost == pytest.approx(cost_with(net, [], settings), rel=1e-6)

@@ -97,6 +97,14 @@ def protection_and_its_worth(lines):
     return plan, ppr.worth(NET, plan, samples=20), ppr.worth(NET, plan, lines.failures / 2, samples=20)
 
 
+def commitment_and_its_worth(lines):
+    few = {"samples": 20, "max_samples": 60, "gap": 0.2}
+    plan = ppr.plan_commitment(
+        NET, lines.failures, repair_hours=lines.repair_hours, lines_out=[lines.c], **few
+    )
+    return plan, ppr.worth(NET, plan, lines.failures / 2, samples=20)
+
+
 def storm_maintenance(lines, attackable):
     return ppr.plan_storm_maintenance(
         NET,
@@ -127,6 +135,7 @@ STUDIES = {
     "dispatch": lambda lines: ppr.dispatch(NET, [lines.a, lines.b]),
     "assess": lambda lines: ppr.assess(NET, lines.failures, 1.5, lines.repair_hours, samples=30),
     "plan_protection": protection_and_its_worth,
+    "plan_commitment": commitment_and_its_worth,
     "plan_hardening": hardening_and_its_uses,
     "plan_maintenance": lambda lines: ppr.plan_maintenance(
         NET, lines.jobs, [1.0, 0.8, 1.2], switchable_lines=[lines.c]

@@ -13,7 +13,8 @@ from pp_resilience.planning.protection.fast.benders import Decomposition
 from pp_resilience.planning.protection.fast.blackouts import Blackouts
 from pp_resilience.planning.protection.fast.pool import cuts_at
 from pp_resilience.planning.protection.reference import ExtensiveForm
-from pp_resilience.planning.protection.storms import CHOICE, Stream
+from pp_resilience.planning.protection.storms import CHOICE
+from pp_resilience.planning.sampled_states import Stream
 from pp_resilience.planning.search import SolveOptions
 from pp_resilience.solver import Deadline
 from tests.grid.nets import net_with_everything, random_net

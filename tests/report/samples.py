@@ -59,6 +59,7 @@ def make_samples():
             max_samples=60,
             gap=0.2,
         ),
+        "commitment": ppr.plan_commitment(net, exposure, samples=20, max_samples=60, gap=0.2),
         "hardening": hardening,
         "worth": worth(net, hardening, samples=40),
         "maintenance": ppr.plan_maintenance(net, jobs, [1.0, 0.6, 0.5, 1.0]),

@@ -159,7 +159,8 @@ def test_an_unchecked_plan_says_so(samples, report):
         (
             (5e6, 2e6),
             1e5,
-            "saves $3 million Compared with no hardening, after the plan's own cost. The saving's "
+            "saves $3 million Compared with no hardening and the storm-blind schedule, after the plan's own cost. "
+            "The saving's "
             "95% range is $2.8 million to $3.2 million.",
         ),
         ((500, 400), 100, "Main caveat: The storms sampled do not show whether"),

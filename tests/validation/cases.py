@@ -51,6 +51,10 @@ def plan_of(kind):
         return ppr.plan_hardening(
             net, risk, scale, 5, hardening_cost=500.0, budget=500.0, spinning_reserve=0.1
         )
+    if kind == "commitment":
+        ran = pd.DataFrame(True, range(1), plan_of("hardening").commitment.columns)
+        earlier = {"previous": ran, "hours_passed": 1, "lines_out": lines[-1:]}
+        return ppr.plan_commitment(net, risk, scale, samples=30, max_samples=200, gap=0.2, **earlier)
     if kind == "maintenance":
         wind = [{4: [20.0, 5.0, 0.0]}, {4: [0.0, 10.0, 30.0]}]
         return ppr.plan_maintenance(
@@ -72,7 +76,7 @@ def plan_of(kind):
     return ppr.security_region(net, [[lines[:1], lines[:2]], [[], lines[2:3]]], load_scale=scale).recommend()
 
 
-KINDS = ("dispatch", "hardening", "maintenance", "storm", "expansion", "security", "protection")
+KINDS = ("dispatch", "hardening", "maintenance", "storm", "expansion", "security", "protection", "commitment")
 
 
 def assert_holds(net):

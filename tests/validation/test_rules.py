@@ -8,6 +8,7 @@ from operator import attrgetter
 from pathlib import Path
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import pp_resilience as ppr
@@ -206,6 +207,13 @@ TAMPERINGS = [
     ("security", LAST_LINE_OUT, "outages"),
     ("security", together(setting(recourse="shared"), foresee), "recourse"),
     ("tree", foresee, "recourse"),
+    ("commitment", setting(previous=pd.DataFrame(False, range(1), range(4))), "hours passed"),
+    ("commitment", put("states.lines_out", True), "outages"),
+    ("commitment", put("states.lines_out", False, (-1, -1)), "outages"),
+    ("commitment", put("states.lines_out", True, -1), "island without a source"),
+    ("commitment", add("reserve_mw", 999.0), "room for reserve"),
+    ("commitment", add("states.output_mw", 999.0, (-1, 0)), "reserve called on"),
+    ("commitment", add("costs", 5.0, 0), "cost"),
     ("protection", setting(budget=1.0), "budget"),
     ("protection", setting(hardening_cost={}), "offered"),
     ("two spare lines", setting(candidates=None), "offered"),
@@ -274,7 +282,7 @@ REPORTING = ("require", "at_most", "at_least", "equal", "same_lines")
 # A file that is not listed holds the rules of the kind that it is named after.
 KINDS_OF_FILE = {
     "expansion": ("expansion", "two new lines"),
-    "network": ("dispatch", "dc line"),
+    "network": ("dispatch", "dc line", "protection"),
     "plan_rules": ("dispatch",),
     "protection": ("protection", "two spare lines"),
     "schedules": ("maintenance", "storm"),

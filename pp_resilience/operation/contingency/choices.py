@@ -36,6 +36,13 @@ class ChoiceStates(NamedTuple):
     def state_of_entry(self) -> np.ndarray:
         return np.repeat(np.arange(self.size), np.diff(self.starts))
 
+    def marked_out(self, rows: slice, branches: int) -> np.ndarray:
+        """These states by branches: is out whatever the choice."""
+        starts = self.out_starts[rows.start : rows.stop + 1]
+        out = np.zeros((starts.size - 1, branches), bool)
+        out[np.repeat(np.arange(len(out)), np.diff(starts)), self.out_line[starts[0] : starts[-1]]] = True
+        return out
+
     def take(self, rows: np.ndarray) -> "ChoiceStates":
         out_starts, sure = ragged_rows(self.out_starts, rows)
         starts, entries = ragged_rows(self.starts, rows)

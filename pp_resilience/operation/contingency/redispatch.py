@@ -209,7 +209,11 @@ class Redispatch:
 
     def shed_mw(self, amount: np.ndarray) -> np.ndarray:
         """By load, from the amounts of `solve_program`."""
-        return amount[self._kinds[4]] * self._moves.gain[self._kinds[4]]
+        return amount[..., self._kinds[4]] * self._moves.gain[self._kinds[4]]
+
+    def curtailed_mw(self, amount: np.ndarray) -> np.ndarray:
+        """By unit, if units can be curtailed, from the amounts of `solve_program`."""
+        return amount[..., self._kinds[2]]
 
     def output_mw(self, base: BasePoint, amount: np.ndarray) -> np.ndarray:
         """By unit, before any curtailment, from the amounts of `solve_program`."""

@@ -106,4 +106,5 @@ def add_contingency(
         max(transfer_bound_mw(grid, demand), float(most_fed_in)),
         max_open=len(failures),
     )
-    return add_second_stage(master.model, data, master.first_stage.range.hour(hour), switchable=switchable)
+    allowed = master.first_stage.range.hour(hour)
+    return add_second_stage(master.model, data, allowed, switchable=switchable).cost

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ...errors import InputError
-from ...grid.arguments import DEFAULT_VOLL, whole_number
+from ...grid.arguments import DEFAULT_VOLL
 from ...grid.fingerprint import fingerprint
 from ...grid.types import LoadScale, PerElement, SolverName, TaskExecutor
 from ...hazard.exposure import FailureProbability
 from ...inputs import TableSource
-from ...inputs.limits import MAX_SAMPLES, check_limit
 from ...operation.restoration import Restoration
 from ...operation.sampling import resolve_seed
 from ...solver import Deadline
+from ..sampled_states import sample_sizes
 from ..search import Search, SolveOptions
 from .appraisal import appraise
 from .data import read_inputs
@@ -33,7 +32,6 @@ __all__ = ["ProtectionPlan", "plan_protection"]
 
 _FIRST_SAMPLE_WORK = 3e6  # a pass takes a few seconds
 _FIRST_SAMPLES = 100, 4000  # the fewest and the most, by default
-_MAX_SAMPLES = 250_000
 _UNSEEN_SHARE = 0.25  # of the gap asked for
 _AFTER_CTRL_C_S = 5.0  # for a first measure of the plan in hand
 
@@ -142,7 +140,7 @@ def plan_protection(
         methods=METHODS,
     )
     search: Search[Progress] = Search("protection", options)
-    samples, max_samples = _sample_sizes(samples, max_samples)
+    samples, max_samples = sample_sizes(samples, max_samples)
     arguments = {
         "failure_probability": failure_probability,
         "hardening_cost": hardening_cost,
@@ -191,16 +189,3 @@ def _search(evaluator: Evaluator, search: Search[Progress], samples: int, max_sa
             return measured
         if not solve_rounds(evaluator, search, plan.histories, max_samples):
             return measured
-
-
-def _sample_sizes(samples: int | None, max_samples: int | None) -> tuple[int | None, int]:
-    first = None if samples is None else whole_number(samples, "samples", at_least=2)
-    most = (
-        max(_MAX_SAMPLES, first or 0)
-        if max_samples is None
-        else whole_number(max_samples, "max_samples", at_least=2)
-    )
-    check_limit("samples", most, MAX_SAMPLES)
-    if (first or 0) > most:
-        raise InputError(f"samples is {first:,} and max_samples {most:,}. Give no more than max_samples.")
-    return first, most

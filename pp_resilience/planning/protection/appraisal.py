@@ -11,13 +11,14 @@ import numpy as np
 
 from ...operation.statistics import standard_error
 from ...solver import Deadline, OutOfTime
+from ..sampled_states import Stream
 from ..search import Search
 from .benefits import Benefits, line_benefits
 from .estimates import Estimate
 from .measurement import Measurement, estimate_roughly
 from .rounds import Progress
 from .shedding import Evaluator
-from .storms import PROBE, Stream
+from .storms import PROBE
 
 _CURVE_SHARES = (0.1, 0.25, 0.5, 0.75)  # of the plan's investment; the first money saves the most
 _CURVE_PASSES = 2  # for each step on a large grid: the master's designs hardly improve after that

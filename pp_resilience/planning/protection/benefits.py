@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ...solver import Deadline, OutOfTime
-from ..sampled_states import Scenarios
+from ..sampled_states import Scenarios, Stream
 from .shedding import Evaluator
-from .storms import Stream
 
 _FIRST_HISTORIES = 32
 _LEAST_EVENTS = 20  # histories in which a line mattered: with fewer, its standard error cannot be trusted

@@ -11,11 +11,10 @@ import numpy as np
 
 from ...operation.statistics import standard_error
 from ...solver import Deadline
+from ..sampled_states import Stream
 from .data import ProtectionData
 from .shedding import Evaluator, Losses
-from .storms import Stream
 
-LEAST_LOSSES = 30  # histories with a loss: with fewer, a standard error cannot be trusted
 LEAST_HISTORIES = 32  # are drawn even when the time is up
 _LEAST_STEP = 1.05  # fewer histories would not change the error
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...operation.statistics import STANDARD_ERRORS, standard_error
+from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
 from ...solver import Deadline
+from ..sampled_states import Stream
 from ..search import Search
-from .estimates import LEAST_HISTORIES, LEAST_LOSSES, Estimate, estimate_costs
+from .estimates import LEAST_HISTORIES, Estimate, estimate_costs
 from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress, Round
 from .shedding import Evaluator
-from .storms import ALTERNATIVES, FRESH, Stream
+from .storms import ALTERNATIVES, FRESH
 
 _ALTERNATIVE_ERROR = 0.02  # of an alternative's cost
 _CLEARLY_WORSE = 4  # standard errors

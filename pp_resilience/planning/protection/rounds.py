@@ -13,17 +13,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...operation.statistics import STANDARD_ERRORS, standard_error
+from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
+from ..sampled_states import Stream
 from ..search import GRACE_S, Search
-from .estimates import LEAST_LOSSES, estimate_costs
+from .estimates import estimate_costs
 from .fast import tuning
 from .fast.benders import Decomposition
 from .fast.greedy import greedy_passes
 from .reference import ExtensiveForm
 from .sample import SampleProblem, Trial
 from .shedding import Evaluator
-from .storms import CHOICE, GREEDY, VALIDATION, Stream
+from .storms import CHOICE, GREEDY, VALIDATION
 
 METHODS: dict[str, type[SampleProblem]] = {"benders": Decomposition, "extensive": ExtensiveForm}
 _GROWTH = 4  # halves the noise, and leaves the earlier rounds a third of the last one's work

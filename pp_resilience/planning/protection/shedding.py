@@ -18,9 +18,9 @@ from ...operation.contingency.redispatch import BasePoint, Redispatch
 from ...operation.sampling import HISTORIES_PER_STREAM
 from ...parallel import TaskExecutor, run_tasks
 from ...solver import Deadline
-from ..sampled_states import Scenarios, scenarios_of
+from ..sampled_states import Scenarios, Stream, scenarios_of
 from .data import ProtectionData
-from .storms import PILOT, Stream
+from .storms import PILOT
 
 # Work is counted in solves times nodes, so that how much is done does not depend on the machine.
 _OVERHEAD_NODES = 100  # handling a state takes about as long as solving one of this size

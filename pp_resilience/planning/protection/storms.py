@@ -13,19 +13,12 @@ from ...hazard import Exposure, Track
 from ...hazard.matching import are_timed, delay_hours, same_storms
 from ...operation.outages import OutageModel
 from ...operation.restoration import Restoration
-from ..sampled_states import Histories, Intervals, KeptHours, keep_hours, mean_importance
+from ..sampled_states import Histories, Intervals, KeptHours, Stream, keep_hours, mean_importance
 
 _HOURS_KEPT = (
     3  # of a history, on average: drawing one costs about a third of a solve, and its hours are alike
 )
 _PILOT_HISTORIES = 256
-
-
-class Stream(NamedTuple):
-    """Names a sequence of histories. Those of two streams are independent."""
-
-    purpose: int
-    number: int = 0
 
 
 PILOT, GREEDY, CHOICE, VALIDATION, PROBE, FRESH, ALTERNATIVES = range(7)
@@ -48,7 +41,7 @@ class Storms:
     keeps_all_hours: bool
 
     def draw(self, stream: Stream, first: int, samples: int) -> Histories:
-        seed, storm_hours = self._seed(stream), self.as_is.failures.hours
+        seed, storm_hours = stream.seed(self.seed), self.as_is.failures.hours
         drawn = self.as_is.draw(samples, seed, first, self.storm_probability)
         as_is = np.array([drawn.sample, drawn.branch, drawn.start, drawn.end], np.int64)
         unchanged, parts = np.ones(as_is.shape[1], bool), []
@@ -66,7 +59,7 @@ class Storms:
         return Histories(*both, hours, drawn.weight)
 
     def keep(self, histories: Histories, stream: Stream, first: int) -> KeptHours:
-        return keep_hours(histories, self._rate, np.random.default_rng([self._seed(stream), first, 3]))
+        return keep_hours(histories, self._rate, np.random.default_rng([stream.seed(self.seed), first, 3]))
 
     @cached_property
     def pilot(self) -> Histories:
@@ -75,9 +68,6 @@ class Storms:
     @cached_property
     def _rate(self) -> float:
         return np.inf if self.keeps_all_hours else _HOURS_KEPT / mean_importance(self.pilot)
-
-    def _seed(self, stream: Stream) -> int:
-        return int(np.random.SeedSequence([self.seed, *stream]).generate_state(1, np.uint64)[0])
 
 
 def in_the_same_storms(

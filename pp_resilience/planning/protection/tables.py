@@ -15,15 +15,15 @@ from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.contingency.redispatch import Redispatch
 from ...operation.nearest import nearest_own
 from ...operation.states import INTACT, STORM, State, States
-from ...operation.statistics import CONFIDENCE, standard_error
+from ...operation.statistics import CONFIDENCE, LEAST_LOSSES, standard_error
 from ..candidates import add_lines
+from ..sampled_states import Stream
 from ..search import Search
 from .appraisal import Appraisal, Outcome
 from .data import ProtectionData, ProtectionInputs
-from .estimates import LEAST_LOSSES
 from .result import ProtectionPlan
 from .rounds import Progress
-from .storms import FRESH, Stream
+from .storms import FRESH
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet

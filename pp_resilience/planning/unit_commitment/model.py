@@ -60,6 +60,15 @@ class CommitmentStage(Generic[PowerFlow]):
     cost: Expression
 
 
+class RecourseStage(NamedTuple):
+    """The second stage of one hour."""
+
+    output_mw: Expression  # net of curtailment
+    served_mw: Expression
+    link_mw: Expression
+    cost: Expression  # eq. 3, in units of `price_scale`
+
+
 def add_first_stage(
     model: Model,
     data: CommitmentData,
@@ -113,8 +122,8 @@ def add_second_stage(
     *,
     out: ArrayLike = False,
     switchable: Switchable | None = None,
-) -> Expression:
-    """Eq. 28-34 for one hour. Returns its cost (eq. 3) in units of `price_scale`. `output` is net of curtailment."""
+) -> RecourseStage:
+    """Eq. 28-34 for one hour."""
     grid, sign = data.grid, np.sign(data.grid.loads.mw)
     output = model.variables("output after failures", len(grid.units), lower=data.limits.floor_mw)
     curtailed = model.variables("curtailed", len(grid.units))
@@ -122,12 +131,17 @@ def add_second_stage(
     served = allowed.demand_mw - shed * sign
     model.add("within reserve above", output <= allowed.upper_mw)  # eq. 28
     model.add("within reserve below", output + curtailed >= allowed.lower_mw)  # eq. 28
-    add_network(
-        model, grid, node_injection(grid, output, served), out=out, switchable=switchable
-    )  # eq. 29-32
+    injection = node_injection(grid, output, served)
+    network = add_network(model, grid, injection, out=out, switchable=switchable)  # eq. 29-32
     model.add("shedding limit", served * sign >= 0)  # eq. 33
     model.add("curtailment limit", output >= allowed.floor_mw)  # eq. 34
-    return (shed @ data.shed_price + curtailed.sum() * data.curtailment_cost) / data.price_scale
+    cost = (shed @ data.shed_price + curtailed.sum() * data.curtailment_cost) / data.price_scale
+    return RecourseStage(output, served, network.link, cost)
+
+
+def couples_hours(data: CommitmentData) -> bool:
+    """Whether one hour's schedule limits the next, or changes its cost."""
+    return bool(_has_transitions(data).any() or data.limits.ramp_limited.any())
 
 
 def _add_status_and_output(model: Model, data: CommitmentData) -> tuple[Variables, Variables]:
@@ -183,14 +197,21 @@ class _Transitions(NamedTuple):
     stop: Variables  # beta
 
 
+def _can_switch(data: CommitmentData) -> np.ndarray:
+    return ~(data.limits.must_run & data.grid.units.initially_on).all(axis=0)
+
+
+def _has_transitions(data: CommitmentData) -> np.ndarray:
+    """Units whose starts and stops have a cost or a minimum time."""
+    units = data.grid.units
+    has_cost = units.startup_cost + units.shutdown_cost > 0
+    return (has_cost | (np.maximum(units.min_up_h, units.min_down_h) > 1)) & _can_switch(data)
+
+
 def _add_transitions(model: Model, data: CommitmentData, on: Variables) -> _Transitions:
     limits, units = data.limits, data.grid.units
-    has_cost = units.startup_cost + units.shutdown_cost > 0
-    has_time = np.maximum(units.min_up_h, units.min_down_h) > 1
-    can_switch = ~(limits.must_run & units.initially_on).all(axis=0)
-    at = np.flatnonzero(
-        (has_cost | has_time) & can_switch | limits.ramp_limited & ~_has_constant_output(data)
-    )
+    can_switch = _can_switch(data)
+    at = np.flatnonzero(_has_transitions(data) | limits.ramp_limited & ~_has_constant_output(data))
     now, before = on[:, at], concatenate([units.initially_on[None, at], on[:-1, at]])
     start, stop = (model.variables(name, now.shape, upper=can_switch[at]) for name in ("start", "stop"))
     model.add("start or stop", (start - stop - now + before)[:, can_switch[at]] == 0)

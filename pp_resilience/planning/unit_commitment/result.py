@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...grid import Grid
 from ...operation.contingency.redispatch import Response
 from ...operation.nearest import nearest_own
 from ...operation.plan import Plan
 from ...operation.states import INTACT, State, without_noise
 from .data import CommitmentData
-from .schedule import UnitSchedule
+from .schedule import UnitSchedule, most_reserve_mw
 
 _NEGLIGIBLE_MW = 1e-6
+_BALANCED_MW = 1e-4  # well above the rounding of a plan's tables
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,6 +68,31 @@ def schedule_tables(data: CommitmentData, schedule: UnitSchedule) -> dict[str, A
         "regulation_up_mw": by_unit(schedule.regulation_up_mw),
         "regulation_down_mw": by_unit(schedule.regulation_down_mw),
     }
+
+
+def plan_schedule(data: CommitmentData, plan: UnitSchedulePlan) -> UnitSchedule:
+    """The reverse of `schedule_tables`."""
+    on, output_mw, up_mw = (
+        t.to_numpy(float) for t in (plan.commitment, plan.output_mw, plan.regulation_up_mw)
+    )
+    reserve_mw = plan.reserve_mw.to_numpy(float)
+    return UnitSchedule(
+        on=on,
+        output_mw=output_mw,
+        reserve_mw=np.where(np.isinf(reserve_mw), most_reserve_mw(data, on, output_mw + up_mw), reserve_mw),
+        regulation_up_mw=up_mw,
+        regulation_down_mw=plan.regulation_down_mw.to_numpy(float),
+        shed_mw=plan.states.shed_mw.loc[INTACT].to_numpy(float),
+        link_mw=plan.states.link_mw.loc[INTACT].to_numpy(float),
+    )
+
+
+def covers_losses(grid: Grid, plan: UnitSchedulePlan) -> bool:
+    """Whether its outputs were set for AC, and so do not balance the DC grid."""
+    states = plan.states
+    tables = states.output_mw, states.demand_mw - states.shed_mw, states.link_mw
+    injection_mw = grid.injection_mw(*(table.loc[INTACT].to_numpy() for table in tables))
+    return plan.status == "repaired" or bool(np.abs(injection_mw.sum(axis=1)).max() > _BALANCED_MW)
 
 
 def units_sentence(plan: UnitSchedulePlan) -> str:

@@ -1,5 +1,6 @@
 """A solution of the first stage: its values, its cost, and the base point that each hour leaves to the second."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,16 @@ class UnitSchedule:
     @property
     def is_integer(self) -> bool:
         return bool(((self.on == 0) | (self.on == 1)).all())
+
+    def during(self, hours: slice) -> "UnitSchedule":
+        return UnitSchedule(**{name: values[hours] for name, values in vars(self).items()})
+
+    @staticmethod
+    def joined(parts: Sequence["UnitSchedule"]) -> "UnitSchedule":
+        """One after the other."""
+        return UnitSchedule(
+            **{name: np.vstack([vars(part)[name] for part in parts]) for name in vars(parts[0])}
+        )
 
     def base_points(self, data: CommitmentData) -> list[BasePoint]:
         """By hour. `Redispatch` solves the second stage from these."""

@@ -7,7 +7,19 @@ from typing import Any
 from ...operation.plan import row_of_kind
 from ..items import Item
 from ..wording import Names
-from . import ac, calibration, expansion, hardening, maintenance, plans, protection, risk, security, worth
+from . import (
+    ac,
+    calibration,
+    commitment,
+    expansion,
+    hardening,
+    maintenance,
+    plans,
+    protection,
+    risk,
+    security,
+    worth,
+)
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,7 @@ class View:
 # By class name, so that showing one result does not import every planner. The earliest leads a report.
 VIEWS = {
     "ProtectionPlan": View("Protection plan", protection.protection),
+    "CommitmentPlan": View("Commitment plan", commitment.commitment),
     "HardeningPlan": View("Hardening plan", hardening.hardening),
     "ExpansionPlan": View("Expansion plan", expansion.expansion),
     "StormMaintenancePlan": View("Maintenance before a storm", maintenance.storm_maintenance),

@@ -6,19 +6,18 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from ...inputs.remarks import counted
 from .. import charts, timelines
 from ..items import Answer, Caveat, Chart, Details, Fact, Headline, Highlight, Item, Question, Table, Weight
 from ..wording import Names, amount
+from .commitment import units_on
 from .plans import (
     DECISION,
     DECISION_ROWS,
     MAP,
     SCHEDULE,
-    by_unit,
     cost_and_proof,
     in_all,
     served,
@@ -58,7 +57,7 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
         f"{amount(plan.worst_shed_mwh)} MWh",
         _limits(plan),
     )
-    yield _commitment(plan, names)
+    yield from units_on(plan, names)
     yield from cost_and_proof(plan, names, f"hardening, operation and {worst}")
     yield from served(plan.states, names, f"with the plan, in {worst}")
     yield from _reserves(plan)
@@ -74,8 +73,6 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
     chosen = lines.loc[plan.hardened].drop(columns="hardened").rename_axis("line")
     chosen = chosen.rename(columns={"peak_probability": "highest_hourly_failure_probability"})
     yield Table(MAP, "Lines to harden", names.line_ends(plan.hardened).join(chosen), DECISION_ROWS, "Harden")
-    output = plan.output_mw.where(plan.commitment)
-    yield by_unit(output, "Each unit's output in MW, by hour. Empty where it is off", "Commitment")
     yield Highlight("hardened", "Harden", plan.hardened)
     yield Highlight("failed", f"Out in {worst}", history.index)
     yield Details("line", lines[["hardening_cost"]])
@@ -92,24 +89,6 @@ def _limits(plan: HardeningPlan) -> str:
     if "unproven" in plan.costs:
         parts.append("worse is not ruled out")
     return ", ".join(parts)
-
-
-def _commitment(plan: HardeningPlan, names: Names) -> Chart:
-    """Units that start or stop come first, then the largest. Those that never run are only counted."""
-    runs = plan.commitment.any()
-    on, output = plan.commitment.loc[:, runs], plan.output_mw.loc[:, runs]
-    peak = output.abs().max()
-    order = np.lexsort((-peak, on.nunique() == 1))
-    table = (100 * output.abs() / peak.where(peak > 0, 1)).where(on).iloc[:, order]
-    labels = [
-        f"{name}, {amount(mw)} MW" if mw else name
-        for name, mw in zip(names.of(table.columns), peak.iloc[order], strict=True)
-    ]
-    draw = partial(timelines.heat_map, table.set_axis(labels, axis=1), "Output (% of peak)", "Off")
-    caption = "Commitment and output by unit, with its peak" + f" ({(~runs).sum():,} more stay off)" * (
-        not runs.all()
-    )
-    return Chart(SCHEDULE, "commitment", caption, draw, rows=min(len(order), timelines.MOST_ROWS), wide=True)
 
 
 def _reserves(plan: HardeningPlan) -> Iterator[Chart]:

@@ -51,6 +51,15 @@ def worth(result: Worth, names: Names) -> Iterator[Item]:
         yield Comparison(SERVED, label, tuple(values), errors if column != "cost" else (0.0, 0.0))
         draw = partial(charts.bars, values.rename(_CASES), "")
         yield Chart(None, column.removesuffix("_mwh"), label, draw)
+    if (free := result.free_redispatch) is not None:
+        label = "Energy not served if all units could be redispatched at will (MWh)"
+        yield Comparison(SERVED, label, tuple(free.energy_not_served_mwh), tuple(free.standard_error_mwh))
+        yield Table(
+            None,
+            "With free redispatch of all units",
+            free.rename(_CASES).rename_axis("case"),
+            sheet="Free redispatch",
+        )
     basis = f"Compared with {result.baseline}. {result.basis}"
     yield Text(SERVED, [basis])
     yield Table(None, basis, table.rename(_CASES).rename_axis("case"), sheet="Worth")

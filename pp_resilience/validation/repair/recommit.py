@@ -1,4 +1,4 @@
-"""Commit more units in a hardening plan, where losses or low voltages would otherwise shed load."""
+"""Commit more units in a schedule, where losses or low voltages would otherwise shed load."""
 
 from dataclasses import replace
 
@@ -26,13 +26,15 @@ def recommitted(audit: Audit, needed: np.ndarray) -> Plan | None:
     units = audit.units
     was_on = plan.commitment.to_numpy()
     resting_h = np.where(units.initially_on, 0, audit.unit_column("remaining_down_h", 0))
-    on = was_on | (needed & (np.arange(len(was_on))[:, None] >= resting_h))
-    if (on == was_on).all():
-        return None
+    passed = audit.settings.get("hours_passed", 0)
+    on = was_on | (needed & (np.arange(len(was_on))[:, None] >= np.maximum(resting_h, passed)))
     for unit in np.flatnonzero((on != was_on).any(axis=0)):
         _keep_minimum_times(
             on[:, unit], units.initially_on[unit], units.min_up_h[unit], units.min_down_h[unit]
         )
+    on = np.where((on != was_on)[:passed].any(axis=0), was_on, on)  # a rest that has begun cannot be undone
+    if (on == was_on).all():
+        return None
     added_mw = np.where(on & ~was_on, units.min_mw, 0.0)
     committed = pd.DataFrame(np.vstack([on, on]), states.index, states.committed.columns)
     return replace(

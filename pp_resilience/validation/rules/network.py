@@ -93,12 +93,24 @@ def _dc_flow(
     return (weight * (sides @ angle) - shifted).T, np.abs(totals).max(axis=0)
 
 
-def without_source(grid: Grid, dead: np.ndarray) -> np.ndarray:
-    """Marks the nodes that no live branches join to a grid-forming unit."""
+def without_source(grid: Grid, dead: np.ndarray, running: np.ndarray | bool = True) -> np.ndarray:
+    """Marks the nodes that no live branches join to a grid-forming unit that is running."""
     ends = grid.branches.from_node[~dead], grid.branches.to_node[~dead]
     links = sparse.coo_array((np.ones((~dead).sum()), ends), shape=(grid.node_count, grid.node_count))
     island = connected_components(links, directed=False)[1]
-    return ~np.isin(island, island[grid.units.node[grid.units.grid_forming]])
+    return ~np.isin(island, island[grid.units.node[grid.units.grid_forming & running]])
+
+
+def check_sources(audit: Audit) -> None:
+    states, grid = audit.states, audit.grid
+    dead = np.zeros(states.flow_mw.shape, bool)
+    dead[:, : len(grid.lines)] = states.lines_out | states.lines_opened
+    dark = np.array(
+        [without_source(grid, *row) for row in zip(dead, states.committed.to_numpy(), strict=True)]
+    )
+    served = states.demand_mw - states.shed_mw
+    for power, node in ((states.output_mw, grid.units.node), (served, grid.loads.node)):
+        audit.equal("island without a source", power * dark[:, node], 0.0)
 
 
 def check_demand(audit: Audit, scenario: str, load_scale: Any) -> None:

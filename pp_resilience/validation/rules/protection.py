@@ -12,7 +12,7 @@ import pandas as pd
 from ...grid.arguments import demand_mw, per_line, table_by_hour
 from ...operation.states import INTACT
 from .audit import Audit
-from .network import check_capacity, check_no_switching, without_source
+from .network import check_capacity, check_no_switching, check_sources
 
 _ROUNDING = 1e-6  # relative
 _DAY = 24
@@ -26,7 +26,7 @@ def check(audit: Audit) -> None:
     check_no_switching(audit)
     _check_demand(audit)
     _check_outages(audit)
-    _check_sources(audit)
+    check_sources(audit)
 
 
 def _prices(audit: Audit) -> pd.Series:
@@ -116,16 +116,6 @@ def _at_risk(audit: Audit, source: Any) -> np.ndarray:
         return np.zeros(len(audit.grid.lines), bool)
     table = table_by_hour(getattr(source, "failure_probability", source), "failure_probability", "line")
     return audit.grid.lines.isin(audit.grid.line_finder.resolve(table.columns[table.any()], "lines"))
-
-
-def _check_sources(audit: Audit) -> None:
-    states, grid = audit.states, audit.grid
-    dead = np.zeros(states.flow_mw.shape, bool)
-    dead[:, : len(grid.lines)] = states.lines_out | states.lines_opened
-    dark = np.array([without_source(grid, row) for row in dead])
-    served = states.demand_mw - states.shed_mw
-    for power, node in ((states.output_mw, grid.units.node), (served, grid.loads.node)):
-        audit.equal("island without a source", power * dark[:, node], 0.0)
 
 
 def costs(audit: Audit) -> dict[str, float]:

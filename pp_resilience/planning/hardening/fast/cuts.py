@@ -8,6 +8,7 @@ import numpy as np
 from ....operation.contingency.redispatch import BasePoint, Redispatch, Response
 from ....operation.network import link_margin
 from ....solver import weighted_rows
+from ...unit_commitment.slopes import range_slopes
 from ..data import Failure, History
 from ..model import HourlyContingency
 from ..worst_history import ContingencyCosts
@@ -104,17 +105,13 @@ class RecourseCuts:
         """The Lagrangian bound at the redispatch's prices: every unit, load and DC line does its best at them."""
         data, response = self._data, self._solve(base, branches)
         grid, limits, prices = data.grid, data.limits, response.prices
-        at_unit, at_load = prices[grid.units.node], prices[grid.loads.node]
-        upper = np.minimum(-at_unit, 0)
-        lower = np.clip(-at_unit, 0, data.curtailment_cost)
-        floor = np.maximum(-at_unit - data.curtailment_cost, 0)
-        demand = np.where(grid.loads.consumes, np.minimum(at_load, data.shed_price), np.maximum(at_load, 0))
+        lower, upper, floor, demand = range_slopes(data, prices)
         injection = grid.injection_mw(
             response.delivered_mw, base.demand_mw - response.shed_mw, response.link_mw
         )
         constant = prices @ injection - link_margin(grid, prices) @ grid.links.max_mw
         # Terms too small to matter are taken at their least, which keeps the cut sparse and valid.
-        small = np.abs(at_unit) < _NEGLIGIBLE_PRICE * data.price_scale
+        small = np.abs(prices[grid.units.node]) < _NEGLIGIBLE_PRICE * data.price_scale
         constant += (upper * limits.ceiling_mw + (lower + floor) * limits.floor_mw) @ small
         # A line in service saves no more than any transfer between its ends within its rating.
         spread = np.abs(prices[grid.branches.from_node[branches]] - prices[grid.branches.to_node[branches]])

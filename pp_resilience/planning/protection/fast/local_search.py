@@ -5,9 +5,10 @@ from itertools import repeat
 import numpy as np
 
 from ....solver import Deadline
+from ...sampled_states import Stream
 from ..benefits import Benefits, line_benefits
 from ..sample import SampleProblem, Trial
-from ..storms import PROBE, Stream
+from ..storms import PROBE
 from . import tuning
 from .greedy import greedy_passes
 

@@ -1,0 +1,1 @@
+"""The default method: a multi-cut L-shaped (Benders) decomposition of each sample."""

@@ -1,0 +1,132 @@
+"""The plan's cost on fresh storms, the lower bound that goes with it, and the plain alternatives beside it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
+from ...solver import Deadline
+from ..sampled_states import Stream
+from ..search import Search
+from ..unit_commitment.schedule import UnitSchedule
+from .alternatives import PLAN
+from .estimates import Estimate
+from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress
+from .storms import ALTERNATIVES, FRESH
+
+_FIRST_HISTORIES = 256
+_LOSS_ERROR = (
+    0.02  # of the expected loss and of a saving, where that is cheap: the gap may hide them behind fuel
+)
+_CHEAP_WORK, _MOST_FRESH_WORK = 1e7, 3e8  # seconds, and a few minutes
+_FRESH_TIME, _ALTERNATIVES_TIME = 0.55, 0.4  # of the time that is left
+
+
+class Measurement(NamedTuple):
+    fresh: Estimate  # of the incumbent
+    cost: float
+    lower_bound: float
+    alternatives: pd.DataFrame
+
+
+def measure(
+    progress: Progress,
+    search: Search,
+    alternatives: dict[str, UnitSchedule],
+    intact_bound: float,
+    max_samples: int,
+    deadline: Deadline,
+) -> Measurement:
+    """`intact_bound` is one on the cost of any schedule."""
+    search.show("fresh samples")
+    fresh_time = deadline.share(_FRESH_TIME)
+    fresh = _estimate_closely(progress, search.gap, max_samples, fresh_time)
+    if fresh_time.expired:
+        search.stop_for_time()
+    first_stage_cost = progress.first_stage_cost(progress.incumbent)
+    cost, lower_bound = first_stage_cost + fresh.mean(fresh.cost), intact_bound
+    if progress.rounds:
+        last = progress.rounds[-1]
+        # A sample that missed a rare loss has an error too small, and cannot rule out that a schedule avoids it.
+        seen = np.minimum(fresh.terms, last.worst_term)
+        error = np.hypot(standard_error(seen), last.room_error)
+        lower_bound = max(lower_bound, first_stage_cost + seen.mean() - last.room - STANDARD_ERRORS * error)
+    search.show("alternatives")
+    table = _compare(progress, fresh, alternatives, max_samples, deadline.share(_ALTERNATIVES_TIME))
+    # An alternative that does better than the bound allows shows it to be too high.
+    rival_bound = (table.cost - STANDARD_ERRORS * table.extra_cost_error).min()
+    return Measurement(fresh, cost, float(min(lower_bound, max(rival_bound, intact_bound), cost)), table)
+
+
+def _estimate_closely(progress: Progress, gap: float, max_samples: int, deadline: Deadline) -> Estimate:
+    """With as many histories as it takes to close the gap, or to leave their error a small part of it."""
+    estimator, first_stage_cost = progress.estimator, progress.first_stage_cost(progress.incumbent)
+    cheap, most = (
+        min(max_samples, work / estimator.work_per_history) for work in (_CHEAP_WORK, _MOST_FRESH_WORK)
+    )
+    room, room_error = progress.rounds[-1][1:3] if progress.rounds else (0.0, 0.0)
+
+    def needed(estimates: list[Estimate]) -> float:
+        (fresh,) = estimates
+        if (losses := np.count_nonzero(fresh.cost)) < LEAST_LOSSES and not estimator.storms.is_certain:
+            return most if losses else min(most, MOST_HISTORIES_WITHOUT_LOSS)
+        loss = fresh.mean(fresh.cost)
+        tolerance = gap * abs(first_stage_cost + loss)
+        margin = max(tolerance - room, 0) / STANDARD_ERRORS
+        allowed = max(np.sqrt(max(margin**2 - room_error**2, 0)), tolerance / 8, room / 10)
+        return max(
+            _histories_for(fresh.terms, allowed, most), _histories_for(fresh.terms, _LOSS_ERROR * loss, cheap)
+        )
+
+    first = min(_FIRST_HISTORIES, max_samples)
+    return progress.compare([progress.incumbent], Stream(FRESH), first, deadline, needed)[1][0]
+
+
+def _histories_for(terms: np.ndarray, allowed_error: float, most: float) -> float:
+    if (error := standard_error(terms)) <= allowed_error:
+        return 0
+    return min(most, 1.15 * terms.size * (error / allowed_error) ** 2) if allowed_error else most
+
+
+def _compare(
+    progress: Progress,
+    fresh: Estimate,
+    alternatives: dict[str, UnitSchedule],
+    max_samples: int,
+    deadline: Deadline,
+) -> pd.DataFrame:
+    """Each alternative's figures are the plan's, plus its difference from the plan on common histories."""
+    schedules = {PLAN: progress.incumbent, **alternatives}
+    most = min(max_samples, _CHEAP_WORK / progress.estimator.work_per_history)
+
+    def needed(estimates: list[Estimate]) -> float:
+        plan, *others = estimates
+        if max(np.count_nonzero(each.cost) for each in estimates) < LEAST_LOSSES:
+            return min(most, fresh.histories)
+        extras = (each.terms - plan.terms for each in others)
+        return max(_histories_for(extra, _LOSS_ERROR * abs(extra.mean()), most) for extra in extras)
+
+    first = min(_FIRST_HISTORIES, max_samples)
+    terms, estimates = progress.compare(
+        list(schedules.values()), Stream(ALTERNATIVES), first, deadline, needed
+    )
+
+    def beside_plan(name: str) -> np.ndarray:
+        means = np.array([each.mean(getattr(each, name)) for each in estimates])
+        return np.maximum(fresh.mean(getattr(fresh, name)) + means - means[0], 0.0)
+
+    schedule_cost = np.array([progress.first_stage_cost(each) for each in schedules.values()])
+    scheduled_mwh = [each.shed_mw.clip(min=0).sum() for each in schedules.values()]
+    cost = schedule_cost + beside_plan("cost")
+    columns = {
+        "cost": cost,
+        "schedule_cost": schedule_cost,
+        "energy_not_served_mwh": scheduled_mwh + beside_plan("shed_mwh"),
+        "curtailed_mwh": beside_plan("curtailed_mwh"),
+        "extra_cost": cost - cost[0],
+        "extra_cost_error": [standard_error(row) for row in terms - terms[0]],
+    }
+    return pd.DataFrame(columns, pd.Index(list(schedules), name="schedule"))

@@ -58,6 +58,7 @@ nav:
       - Restoration: restoration.md
   - Plans:
       - Protection: protection.md
+      - Commitment: commitment.md
       - Hardening: hardening.md
       - Expansion: expansion.md
       - Security region: security-region.md

@@ -17,6 +17,7 @@ LIBRARY_DEFAULTS = {
     "plan_hardening.threshold": 0.001,
     "plan_hardening.hardening_cost": 6000,
     "plan_hardening.curtailment_cost": 1000,
+    "plan_commitment.curtailment_cost": 1000,
     "plan_hardening.voll": 10_000,
     "plan_expansion.uncertainty": 0.15,
     "plan_maintenance.curtailment_cost": 0,
@@ -308,6 +309,30 @@ class Solving(OptionGroup):
 
     def arguments(self) -> dict[str, Any]:
         return given(gap=self.gap, time_limit_s=self.time_limit, solver=self.solver, method=self.method)
+
+
+@dataclass(frozen=True)
+class SampledSolving(Solving):
+    gap: Annotated[
+        float, option("Stop once the plan is this near the optimum, with 95% confidence.", _SEARCH)
+    ] = 0.02
+    samples: Annotated[
+        int | None, option("Storm histories in the first sample. Default: by the grid's size.", _SEARCH)
+    ] = None
+    max_samples: Annotated[
+        int | None, option("More are drawn, up to this, while the gap needs them. Default: 250000.", _SEARCH)
+    ] = None
+    worth_samples: Annotated[int, option("Histories for the comparison with doing nothing.", _SEARCH)] = 1000
+    seed: Annotated[int, option("The same seed gives the same storms.", _SEARCH)] = 0
+
+    def sampling(self) -> dict[str, Any]:
+        """Arguments of the planner."""
+        return {"samples": self.samples, "max_samples": self.max_samples, "seed": self.seed}
+
+    def fresh_storms(self) -> dict[str, Any]:
+        """Arguments of `worth`."""
+        limit_s = self.worth_limit_s(has_samples="worth_samples" in self.chosen)
+        return {"samples": self.worth_samples, "seed": self.seed + 1, "time_limit_s": limit_s}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .options import (
     OptionGroup,
     RepairHours,
     Restoring,
-    Solving,
+    SampledSolving,
     StormChoice,
     TrackFile,
     Voll,
@@ -96,21 +96,6 @@ class Money(OptionGroup):
         }
 
 
-@dataclass(frozen=True)
-class SampledSolving(Solving):
-    gap: Annotated[
-        float, option("Stop once the plan is this near the optimum, with 95% confidence.", _SEARCH)
-    ] = 0.02
-    samples: Annotated[
-        int | None, option("Storm histories in the first sample. Default: by the grid's size.", _SEARCH)
-    ] = None
-    max_samples: Annotated[
-        int | None, option("More are drawn, up to this, while the gap needs them. Default: 250000.", _SEARCH)
-    ] = None
-    worth_samples: Annotated[int, option("Histories for the comparison with doing nothing.", _SEARCH)] = 1000
-    seed: Annotated[int, option("The same seed gives the same storms.", _SEARCH)] = 0
-
-
 @study
 def protect(
     run: "Session",
@@ -158,16 +143,7 @@ def protect(
         repair_hours=repair_hours,
         voll=voll,
         restoration=restoration and replace(restoration, crews=None, switching_hours=None),
-        samples=solving.samples,
-        max_samples=solving.max_samples,
-        seed=solving.seed,
+        **solving.sampling(),
         **settings,
     )
-    run.evaluate(
-        plan,
-        solving,
-        restoration=restoration,
-        samples=solving.worth_samples,
-        seed=solving.seed + 1,
-        time_limit_s=solving.worth_limit_s(has_samples="worth_samples" in solving.chosen),
-    )
+    run.evaluate(plan, solving, restoration=restoration, **solving.fresh_storms())

@@ -200,6 +200,54 @@ def test_a_plan_that_does_not_pay_is_printed_and_saved_with_that_first(run):
         assert "worse than doing nothing" in ppr.load(f"out/{name}.ppr").summary().splitlines()[0]
 
 
+def test_prepare_and_the_advisory_after_it(net, run):
+    def advisory(name, issued):
+        rows = TRACK.splitlines()
+        Path(name).write_text(
+            "\n".join([f"{rows[0]},cycle", *(f"{row},2030-08-01 {issued}" for row in rows[1:])])
+        )
+        return [
+            "prepare",
+            "net.json",
+            name,
+            "--members",
+            "4",
+            "--samples",
+            "20",
+            "--max-samples",
+            "80",
+            "--gap",
+            "0.3",
+        ]
+
+    printed = run(*advisory("first.csv", "00:00"), *WINDOW, "--out", "out", "--voll", "5000", "--worth")
+    plan, repaired = ppr.load("out/plan.ppr"), ppr.load("out/repaired_plan.ppr")
+    assert len(plan.settings["failure_probability"].tracks) == 4 and plan.settings["voll"] == 5000
+    assert printed.out.startswith("The plan, which holds in AC") and says(printed, repaired)
+    for words in (
+        "in 90% of storms",
+        "Most likely to lose supply: bus",
+        "storm-blind",
+        "With free redispatch",
+    ):
+        assert words in printed.out
+    assert plan.verdict() in printed.out
+    written("plan_switches.csv", "plan_units.csv", "plan_buses.csv", "plan_hours.csv", "prepare.toml")
+
+    later = ["--previous", "out/repaired_plan.ppr", "--lines-out", "=Line 2", "--hours", "4", "--out", "next"]
+    printed = run(*advisory("second.csv", "06:00"), *later)
+    again = ppr.load("next/repaired_plan.ppr")
+    assert (again.start, again.hours_passed) == (plan.start, 1) and "The first 1 h" in printed.out
+    assert again.commitment[:1].equals(repaired.commitment[:1])
+    assert again.states.lines_out.loc["storm", net.line.index[2]][1:].all()
+    for option, message in (
+        ("--crews 2", "--crews"),
+        ("--hours-passed 1", "--previous"),
+        ("--lines-out x", "'x'"),
+    ):
+        assert message in run(*advisory("first.csv", "00:00"), "--out", "bad", *option.split(), status=2).err
+
+
 def test_expand(net, run, exposure):
     run("expand", "net.json", "storm.csv", "--out", "out", "--cost-per-km", "300", "--periods", "1", *WINDOW)
     expected = ppr.plan_expansion(

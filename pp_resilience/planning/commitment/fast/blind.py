@@ -81,6 +81,7 @@ def _solve(
         while best is None or (
             best.objective - bound > slack and (proves or (near is not None and not is_large(master.data)))
         ):
+            rows = master.model.row_lower.size
             try:
                 mip, found = _commit(master, near, solver, slack, deadline if best is None else improve_until)
             except OutOfTime:
@@ -92,7 +93,7 @@ def _solve(
             if found is not None and (best is None or found.objective < best.objective):
                 best = found
             # Only ratings that the MIP did not know are a reason to solve it again.
-            if not mip.found or (found is not None and found.objective <= mip.objective + slack / 10):
+            if rows == master.model.row_lower.size:
                 break
     return None if best is None else (master.schedule(best), min(bound, best.objective))
 

@@ -1,6 +1,6 @@
 """The constants of the default method. They change its speed and which plan within the gap it finds, never a bound.
 
-docs/commitment.md has what each heuristic gains.
+docs/heuristics.md has what each heuristic gains.
 """
 
 SHARE_OF_GAP = 0.25  # for one sample's optimum; the rest is for the sampling error

@@ -64,9 +64,18 @@ class OutageModel:
     notes: tuple[str, ...] = ()
 
     def draw(
-        self, samples: int, seed: int, first: int = 0, storm_probability: np.ndarray | None = None
+        self,
+        samples: int,
+        seed: int,
+        first: int = 0,
+        storm_probability: np.ndarray | None = None,
+        *,
+        uncut: bool = False,
     ) -> SampledOutages:
-        """Histories number `first` and on. Storms are drawn by `storm_probability`, or else by their own weights."""
+        """Histories number `first` and on. Storms are drawn by `storm_probability`, or else by their own weights.
+
+        With `uncut`, an outage outlasts the storm even without restoration.
+        """
         failures, repairs = self.failures, self.repairs
         storm, sample, position, start = failures.draw(samples, seed, first, storm_probability)
         branch = failures.lines.astype(np.int32)[position]
@@ -83,7 +92,7 @@ class OutageModel:
             hours *= np.exp(repairs.spread[kind] * ndtri(quantile))
         ready = np.maximum(start, in_storm(repairs.calm_hour), dtype=np.int32)
         end = ready + np.ceil(hours).clip(1, MAX_HOURS).astype(np.int32)
-        if self.restoration is None:
+        if self.restoration is None and not uncut:
             end = np.minimum(end, failures.hours)
         weight = np.ones(samples)
         if storm_probability is not None:

@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...hazard import Exposure, Track
 from ...hazard.matching import are_timed, delay_hours, same_storms
 from ...operation.outages import OutageModel
-from ...operation.restoration import Restoration
 from ..sampled_states import Histories, Intervals, KeptHours, Stream, keep_hours, mean_importance
 
 _HOURS_KEPT = (
@@ -48,7 +47,8 @@ class Storms:
         for model, lines, delay in self.protected:
             unchanged &= ~lines[drawn.branch]
             if model.failures.lines.size:
-                own = model.draw(samples, seed, first, self.storm_probability)
+                # Its own hours need not be the study's.
+                own = model.draw(samples, seed, first, self.storm_probability, uncut=True)
                 latest = storm_hours if self.as_is.restoration is None else None
                 times = (np.array([own.start, own.end]) + delay[own.storm[own.sample]]).clip(0, latest)
                 parts.append(np.vstack([own.sample, own.branch, times])[:, lines[own.branch]])
@@ -102,9 +102,7 @@ def in_the_same_storms(
     failures = replace(own, failed_by=failed_by, storm_weights=as_is.failures.storm_weights)
     share, calm_hour = by_storm(model.repairs.collapse_share), by_storm(model.repairs.calm_hour)
     repairs = replace(model.repairs, collapse_share=share, calm_hour=calm_hour)
-    # With restoration no outage is cut at the end of the model's own hours, which need not be the study's.
-    uncut = replace(model, failures=failures, repairs=repairs, restoration=Restoration())
-    return Variant(uncut, lines, delay)
+    return Variant(replace(model, failures=failures, repairs=repairs), lines, delay)
 
 
 def _tracks(source: Any) -> tuple[Track, ...]:

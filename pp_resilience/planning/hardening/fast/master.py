@@ -38,7 +38,6 @@ class CommitmentMaster:
         self.model = self._blocks.model
         self.first_stage = self._blocks.first_stage
         self.hardened = self._blocks.hardened
-        self.mir_cuts: list[Constraints] = []
         self._columns: dict[HourlyContingency, int] = {}
         self._histories: set[tuple[int, ...]] = set()
         # With the number of their lines that are in service.
@@ -95,8 +94,6 @@ class CommitmentMaster:
         for rows, undone in self._cuts:  # presolve would keep most of those that hardening switches off
             idle = (undone.value(model.lower) > 0.5) & ~np.isin(rows.index, self._kept_rows)
             model.set_bounds(rows[idle], -np.inf, np.inf)
-        for rows in self.mir_cuts:  # they break the symmetry of equal units, and a MIP solver finds its own
-            model.set_bounds(rows, -np.inf, np.inf)
         cutoff_row = model.add("cutoff", model.objective / scale <= cutoff / scale)
         if clustered:
             return self._solve_clustered(model, cutoff_row, solver, slack, deadline)

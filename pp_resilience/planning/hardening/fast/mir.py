@@ -43,7 +43,7 @@ def add_mir_cuts(master: CommitmentMaster, solution: Solution) -> bool:
         covered = weighted_rows(stage.on, hours, on_weights) + weighted_rows(
             stage.output, hours, output_weights
         )
-        master.mir_cuts.append(master.model.add("rounded capacity", covered >= least))
+        master.model.add("rounded capacity", covered >= least)
     return bool(found)
 
 

@@ -1,6 +1,6 @@
 """The constants of the default method. They change its speed and which plan within the gap it finds, never a bound.
 
-docs/hardening.md has what each heuristic gains.
+docs/heuristics.md has what each heuristic gains.
 """
 
 # The gap asked for is shared out, so that the two errors together stay within it.

@@ -40,6 +40,8 @@ def numbers(
 
 def flags(table: pd.DataFrame, element: str, column: str, default: bool | None = None) -> np.ndarray:
     """A column as booleans. Empty cells take the default, and are an error without one."""
+    if column in table and table[column].dtype == bool:
+        return table[column].to_numpy(copy=True)
     cells = table[column] if column in table else pd.Series(None, table.index, dtype=object)
     empty = cells.isna().to_numpy()
     true, false = (cells.astype(object).isin([value]).to_numpy() for value in (True, False))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..grid import Topology, read_grid
+from ..grid import Grid, Topology, read_grid
 from ..grid.checks import BUS_COLUMNS, SWITCHED_TABLES
 from ..inputs.pandapower_private import clear_results
 from .states import State, States, source_index
@@ -49,13 +49,13 @@ class SourceRoles:
 
 
 class StateWriter:
-    """Writes many states into light copies of one net, which it takes over."""
+    """Writes many states into light copies of one net, which it takes over. `grid` spares reading it again."""
 
-    def __init__(self, net: Any):
+    def __init__(self, net: Any, grid: Grid | None = None):
         clear_results(net)
         net.converged = net.OPF_converged = False
         self.net = net
-        self.grid = read_grid(net)
+        self.grid = grid or read_grid(net)
         self.sources = source_index(self.grid)
         self._source_rows = _rows(net, self.sources)
         self._unit_rows = _rows(net, self.grid.units.index)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError
 from ..grid import Grid, Topology
 from ..grid.arguments import demand_mw
+from ..operation.contingency.factors import Factors
 from ..operation.states import DAMAGED, INTACT, State
 from ..operation.write import dead_branches
 from .power_flow.checker import AcChecker
@@ -99,7 +100,7 @@ def _given_outputs(grid: Grid, output_mw: Any) -> np.ndarray:
     return outputs
 
 
-def _with_outage(checker: AcChecker, state: State, out: np.ndarray) -> State:
+def _with_outage(checker: AcChecker, state: State, out: np.ndarray, factors: Factors | None = None) -> State:
     """The post-contingency state, without redispatch: the units of each island only make up its balance."""
     grid = checker.ac_grid_of(state).grid
     state = replace(state, out=out if state.out is None else out | state.out)
@@ -121,7 +122,9 @@ def _with_outage(checker: AcChecker, state: State, out: np.ndarray) -> State:
         state.output_mw + distribute(short_mw, island, down, up, np.zeros(len(up)))[0],
         0.0,
     )
-    flow_mw = topology.flows_mw(grid.injection_mw(output, served, state.link_mw))
+    flow_mw = (factors.without(~topology.live) if factors else topology).flows_mw(
+        grid.injection_mw(output, served, state.link_mw)
+    )
     lower_mw = np.minimum(np.asarray(state.lower_mw), np.where(loaded, np.inf, 0.0))
     return replace(state, output_mw=output, lower_mw=lower_mw, flow_mw=flow_mw)
 
@@ -153,9 +156,10 @@ def n_minus_1_states(checker: AcChecker, base: Sequence[State], lines: Any, hour
         if lines is True
         else checker.grid.branch_mask(lines, "n_minus_1")
     )
+    factors = {hour: Factors(checker.ac_grid_of(by_hour[hour]).grid) for hour in hours}
     return [
         replace(
-            _with_outage(checker, state, np.arange(count) == line),
+            _with_outage(checker, state, np.arange(count) == line, factors[state.hour]),
             scenario=f"n-1 line {checker.grid.lines[line]}",
             weight=np.nan,
         )

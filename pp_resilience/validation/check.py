@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..grid.arguments import DEFAULT_VOLL, flag, number, shed_price, whole_number
 from ..grid.checks import check_net
 from ..grid.columns import flags
-from ..grid.fingerprint import fingerprint
 from ..grid.types import Label, Labels, LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import FailureProbability
 from ..inputs.limits import MAX_SAMPLES, check_limit
@@ -160,7 +159,9 @@ def validate_ac(
     audit = None if plan is None else Audit(net, plan)
     broken = pd.DataFrame(columns=FINDING_COLUMNS) if audit is None else kind_of(plan).rules.broken(audit)
     planned_net = copy.deepcopy(net) if audit is None else audit.net
-    checker = AcChecker(planned_net, power_flow, power_flow_options, voltage_range_pu)
+    # Storm samples are dispatched with the usual pieces of cost, and not the plan's.
+    known = audit.grid if audit and failure_probability is None else None
+    checker = AcChecker(planned_net, power_flow, power_flow_options, voltage_range_pu, known)
     grid = checker.grid
     states = (
         own_states(checker, output_mw, load_scale, lines_out) if plan is None else plan.states.unpack(grid)
@@ -251,7 +252,9 @@ def _check(
     # The relaxation takes LPs, so it is kept for what a repair has failed to mend.
     relaxed = repaired if checker.equations_are_exact and not run_control else 0
     return AcCheck(
-        provenance=Provenance(net_fingerprint=fingerprint(net)),
+        provenance=Provenance(
+            net_fingerprint=plan.provenance.net_fingerprint if plan else checker.grid.fingerprint
+        ),
         notes=(*_notes(checker, before, run_control), *_minimum_notes(checker, states)),
         broken_rules=broken_rules,
         **tabulate(

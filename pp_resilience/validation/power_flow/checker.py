@@ -17,6 +17,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from ...errors import InputError
+from ...grid import Grid
 from ...grid.arguments import number
 from ...grid.types import TaskExecutor
 from ...inputs.pandapower_private import clear_results
@@ -71,6 +72,7 @@ class AcChecker:
         power_flow: PowerFlow | None,
         options: Mapping[str, Any] | None,
         voltage_range_pu: tuple[float, float],
+        grid: Grid | None = None,
     ):
         if power_flow is not None and not callable(power_flow):
             raise InputError(f"power_flow is {power_flow!r}. Give a function such as pandapower.runpp.")
@@ -86,7 +88,7 @@ class AcChecker:
         if power_flow is None:
             # Compiling pandapower's kernels takes seconds, in each process, and saves little here.
             self._options = {"numba": False, "max_iteration": 30, **net.user_pf_options, **self._options}
-        self.ac = AcGrid(StateWriter(net), self.voltage_range_pu)
+        self.ac = AcGrid(StateWriter(net, grid), self.voltage_range_pu)
         self.grid = self.ac.grid
         customised = power_flow is not None or options or net.user_pf_options
         # Whether `solve_power_flow` predicts the user's power flow exactly.
@@ -116,7 +118,9 @@ class AcChecker:
         offset_mva = np.zeros(ac.node_count, complex)
         for corrections in count():
             newton = solve_power_flow(ac, state, roles, offset_mva=offset_mva, start=start)
-            if newton and self.equations_are_exact:
+            if self.equations_are_exact:
+                if newton is None:
+                    break
                 solved = newton_results(ac, newton)
                 violations = find_violations(ac, state, roles, newton.energised, solved)
                 return StateCheck(newton.state, violations, islands, solved, newton)
@@ -204,7 +208,7 @@ class AcChecker:
     def _run(
         self, ac: AcGrid, state: State, roles: SourceRoles, newton: NewtonSolution | None
     ) -> PowerFlowResults | None:
-        """Unless the user chose its start, `runpp` is given a second one before it has diverged."""
+        """Unless the user chose its start, `runpp` begins at `newton`, and failing that at DC angles."""
         import pandapower
 
         for options in self._starts(ac, newton):
@@ -219,7 +223,6 @@ class AcChecker:
         if self._power_flow is not None or any(name.startswith("init") for name in self._options):
             yield self._options
             return
-        yield self._options | {"init": "dc"}  # much like "auto", which takes a quarter of the time to choose
         if newton:
             voltage = pd.Series(newton.voltage[ac.bus_node.to_numpy()], ac.bus_node.index)
             voltage = voltage.reindex(ac.net.bus.index, fill_value=1.0).to_numpy()
@@ -227,6 +230,8 @@ class AcChecker:
                 "init_vm_pu": np.abs(voltage),
                 "init_va_degree": np.angle(voltage, deg=True),
             }
+
+        yield self._options | {"init": "dc"}  # much like "auto", which takes a quarter of the time to choose
 
     def map_states(
         self,

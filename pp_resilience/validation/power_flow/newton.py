@@ -17,7 +17,12 @@ from .block_lu import BlockLu
 from .equations import AcEquations, distribute
 
 _NEWTON_STEPS = 25
-_SWITCHING_ROUNDS = 30
+_STEPS_AFTER_SWITCHING = 8  # from a solution so near, more would only wander
+_SWITCHING_ROUNDS = 40
+_ROUGH, _FINE = (
+    10.0,
+    1e-3,
+)  # the mismatch while buses still switch, and at the end, in the grid's `tolerance_mw`
 _RETURNS_TO_PV = 2  # for each node, so that the switching cannot cycle
 _LONGEST_STEP_PU = 0.2
 _PLAUSIBLE_VM_PU = (0.2, 2.5)  # outside it, Newton's method has diverged
@@ -34,6 +39,7 @@ class NewtonSolution:
     loading_pu: np.ndarray
     energised: np.ndarray
     flow_mw: np.ndarray  # by branch of the DC grid
+    is_settled: bool  # whether any start would have led here
     at_limit: (
         np.ndarray
     )  # by node: 1 where it has given up its voltage for its greatest Mvar, -1 for its least
@@ -54,11 +60,10 @@ def solve_power_flow(
     """
     flow = _NewtonPowerFlow(ac, state, roles, offset_mva)
     if isinstance(start, NewtonSolution):
-        # Where the switching is stuck depends on where it began, so only a settled solution is taken from here.
-        if (point := flow.solve(flow.start_beside(start))) is not None:
-            point, settled = flow.within_limits(point)
-            if settled and point.vm_pu.min() > _LOW_VOLTAGE_PU:
-                return flow.solution(point)
+        # Where the switching gets stuck depends on where it began, so only a settled solution is taken from here.
+        point = flow.solve(flow.start_beside(start)) if start.is_settled else None
+        if point and (solution := flow.within_limits(point)) and solution.is_settled:
+            return solution
         start = None
     best = None
     for guess in flow.starts(start):
@@ -67,7 +72,7 @@ def solve_power_flow(
             best = point
             if best.vm_pu.min() > _LOW_VOLTAGE_PU:
                 break
-    return None if best is None else flow.solution(flow.within_limits(best)[0])
+    return None if best is None else flow.within_limits(best)
 
 
 @dataclass(frozen=True)
@@ -141,7 +146,7 @@ class _NewtonPowerFlow:
         )
 
     def starts(self, voltage: np.ndarray | None) -> Iterator[_Iterate]:
-        """The guess; DC angles with level magnitudes, and with magnitudes that follow the taps; the net's results."""
+        """The guess; then DC angles with level magnitudes, and with magnitudes that follow the taps."""
         if voltage is not None:
             yield self._start(np.angle(voltage), np.abs(voltage))
         angle = self.equations.dc_angles(self.state)
@@ -162,7 +167,9 @@ class _NewtonPowerFlow:
     def _held_mvar(self, at_limit: np.ndarray) -> np.ndarray:
         return np.where(at_limit > 0, self.max_mvar, np.where(at_limit < 0, self.min_mvar, self.set_mvar))
 
-    def solve(self, point: _Iterate) -> _Iterate | None:
+    def solve(
+        self, point: _Iterate, tolerance: float = _ROUGH, steps: int = _NEWTON_STEPS
+    ) -> _Iterate | None:
         """Newton's method, with the bus types of `point`.
 
         The slack of each island is not in the matrix. One solve gives the step without it, another the step per MW
@@ -176,14 +183,14 @@ class _NewtonPowerFlow:
         angle, vm_pu, slack_mw = point.angle, np.where(is_pv, self.set_pu, point.vm_pu), point.slack_mw
         mvar = self._held_mvar(point.at_limit)
         before = 0.0
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(steps):
             power, by_angle, by_magnitude = equations.linearised(vm_pu * np.exp(1j * angle))
             output_mw, participation = self.output_mw(slack_mw)
             drawn = power + self.demand
             mvar = np.where(is_pv, drawn.imag, mvar)
             lacking = ac.at_nodes(output_mw, ac.unit_node) + 1j * mvar - drawn
             mismatch = np.abs(lacking).max()
-            if mismatch < ac.tolerance_mw / 1000:
+            if mismatch < ac.tolerance_mw * tolerance:
                 return _Iterate(angle, vm_pu, slack_mw, mvar, point.at_limit)
             if not mismatch < _KEEP_FACTORS * before:
                 factors = BlockLu(ac.pattern, by_angle, by_magnitude, equations.turning, free)
@@ -211,9 +218,10 @@ class _NewtonPowerFlow:
         mw = by_angle[entries].real * turn[columns] + by_magnitude[entries].real * rise[columns]
         return self.ac.at_nodes(mw, equations.rows[entries])[equations.references]
 
-    def within_limits(self, point: _Iterate) -> tuple[_Iterate, bool]:
-        """PV-PQ switching: the last solution, and whether it is settled, so that any start would lead there."""
+    def within_limits(self, point: _Iterate) -> NewtonSolution | None:
+        """PV-PQ switching, for as long as there is a solution."""
         returns = np.zeros(self.ac.node_count, int)
+        tolerance = _ROUGH
         for _ in range(_SWITCHING_ROUNDS):
             if self.ac.curves:
                 self._read_limits(replace(self.state, output_mw=self.output_mw(point.slack_mw)[0]))
@@ -221,46 +229,55 @@ class _NewtonPowerFlow:
             is_pq = (at_limit != 0) | ~self.regulated
             off_mvar = np.abs(self._held_mvar(at_limit) - point.mvar)[is_pq].max(initial=0.0)
             if (at_limit == point.at_limit).all() and off_mvar <= self.ac.tolerance_mw / 10:
-                return point, self._is_settled(point)
-            if (moved := self.solve(replace(point, at_limit=at_limit))) is None:
-                # Buses that push against each other may both be beyond their limits, though one need only give way.
-                side = np.sign(np.sum((point.mvar - self._held_mvar(at_limit))[at_limit != point.at_limit]))
-                fewer = np.where(at_limit == side, at_limit, point.at_limit)
-                if (fewer == at_limit).all() or (fewer == point.at_limit).all():
-                    break
-                at_limit = fewer
-                if (moved := self.solve(replace(point, at_limit=at_limit))) is None:
-                    break
+                if tolerance == _FINE:
+                    return self.solution(point, self._is_settled(point))
+                tolerance = _FINE
+            moved = self.solve(replace(point, at_limit=at_limit), tolerance, _STEPS_AFTER_SWITCHING)
+            if moved is None:
+                break
             returns += (at_limit == 0) & (point.at_limit != 0)
             point = moved
-        return point, False
+        last = self.solve(point, _FINE)
+        return None if last is None else self.solution(last, False)
+
+    def _excess_mvar(self, point: _Iterate) -> np.ndarray:
+        excess = point.mvar - np.clip(point.mvar, self.min_mvar, self.max_mvar)
+        return np.where(np.abs(excess) > self.ac.tolerance_mw / 10, excess, 0.0)
 
     def _is_settled(self, point: _Iterate) -> bool:
         """No bus would return to PV, and none is beyond its limits unless it is its island's only one."""
         island = self.equations.island
-        beyond = np.abs(point.mvar - np.clip(point.mvar, self.min_mvar, self.max_mvar)) > self.ac.tolerance_mw
         has_choice = np.bincount(island, self.regulated)[island] > 1
         return bool(
             (self._next_types(point, self.regulated) == point.at_limit).all()
-            and not (beyond & has_choice).any()
+            and not self._excess_mvar(point)[has_choice].any()
+            and point.vm_pu.min() > _LOW_VOLTAGE_PU
         )
 
     def _next_types(self, point: _Iterate, may_return: np.ndarray) -> np.ndarray:
-        noise = self.ac.tolerance_mw / 10
+        island, references = self.equations.island, self.equations.references
         is_pv = self.regulated & (point.at_limit == 0)
-        beyond = (point.mvar > self.max_mvar + noise).astype(int) - (point.mvar < self.min_mvar - noise)
-        can_help = (point.at_limit * (point.vm_pu - self.set_pu) > 1e-7) & (
-            self.max_mvar > self.min_mvar + noise
+        excess = self._excess_mvar(point) * is_pv
+        may_return = may_return & (self.max_mvar > self.min_mvar + self.ac.tolerance_mw / 10)
+        can_help = point.at_limit * (point.vm_pu - self.set_pu) > 1e-7
+        at_limit = np.where(is_pv, np.sign(excess).astype(int), point.at_limit * ~(can_help & may_return))
+        # A reference gives way last: with the losses on it, its voltage may be all that keeps a solution.
+        others = (
+            np.bincount(island, (at_limit != point.at_limit) & self.equations.turning)[island[references]] > 0
         )
-        at_limit = np.where(is_pv, beyond, point.at_limit * ~(can_help & may_return))
-        # Without a PV bus an island's voltage is undefined, so the one with the widest range stays.
-        island = self.equations.island
-        last_pv = np.flatnonzero(is_pv & (np.bincount(island, self.regulated & (at_limit == 0))[island] == 0))
+        at_limit[references[others & is_pv[references]]] = 0
+
+        def without_pv() -> np.ndarray:
+            return np.bincount(island, self.regulated & (at_limit == 0))[island] == 0
+
+        # An island needs a PV bus: one at the opposite limit, which can take over, or else that of the widest range.
+        at_limit[without_pv() & may_return & (at_limit * np.bincount(island, excess)[island] < 0)] = 0
+        last_pv = np.flatnonzero(is_pv & without_pv())
         last_pv = last_pv[np.argsort((self.min_mvar - self.max_mvar)[last_pv], kind="stable")]
         at_limit[last_pv[np.unique(island[last_pv], return_index=True)[1]]] = 0
         return at_limit
 
-    def solution(self, point: _Iterate) -> NewtonSolution:
+    def solution(self, point: _Iterate, is_settled: bool) -> NewtonSolution:
         node = self.ac.source_node
         running = self.roles.running
         extra = distribute(
@@ -280,5 +297,6 @@ class _NewtonPowerFlow:
             equations.loading_pu(voltage),
             equations.energised,
             equations.flows_mw(voltage),
+            is_settled,
             point.at_limit,
         )

@@ -1,6 +1,7 @@
 """How many states of each planner's plan hold in AC, before and after repair, and what the repair costs."""
 
 import pp_resilience as ppr
+from benchmarks.check_speed import against_runpp
 from benchmarks.common import expose_as_published, harvey, texas
 from pp_resilience.examples import expansion, hardening, maintenance, security, storm_maintenance
 from pp_resilience.validation import repair_ac
@@ -79,6 +80,7 @@ def _rts_rows(case, net, plan):
 
 
 BENCHMARKS = {
+    "against_runpp": against_runpp,
     "hardening": lambda quick=False: [_row("hardening, RTS-79", *_hardening(quick))],
     "texas": lambda quick=False: [_row("hardening, Texas 123, Harvey", *_texas_hardening(quick))],
     "texas_unhardened": lambda quick=False: [

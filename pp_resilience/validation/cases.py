@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -156,10 +157,10 @@ def n_minus_1_states(checker: AcChecker, base: Sequence[State], lines: Any, hour
         if lines is True
         else checker.grid.branch_mask(lines, "n_minus_1")
     )
-    factors = {hour: Factors(checker.ac_grid_of(by_hour[hour]).grid) for hour in hours}
+    factors = cache(Factors)
     return [
         replace(
-            _with_outage(checker, state, np.arange(count) == line, factors[state.hour]),
+            _with_outage(checker, state, np.arange(count) == line, factors(checker.ac_grid_of(state).grid)),
             scenario=f"n-1 line {checker.grid.lines[line]}",
             weight=np.nan,
         )

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ..deadline import Cutoff
 from ..errors import InputError
-from ..grid.arguments import DEFAULT_VOLL, flag, number, shed_price, whole_number
+from ..grid.arguments import DEFAULT_VOLL, flag, number, shed_price, time_limit, whole_number
 from ..grid.checks import check_net
 from ..grid.columns import flags
 from ..grid.types import Label, Labels, LoadScale, PerElement, TaskExecutor
@@ -25,7 +26,7 @@ from ..result import Provenance
 from .cases import UnitOutputs, base_states, n_minus_1_states, own_states
 from .kinds import kind_of
 from .power_flow.beyond import Prover
-from .power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, AcChecker, PowerFlow, StateCheck
+from .power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, NOT_CHECKED, AcChecker, PowerFlow, StateCheck
 from .power_flow.controllers import check_controlled
 from .result import AcCheck
 from .rules.audit import Audit
@@ -84,6 +85,7 @@ def validate_ac(
     run_control: bool = False,
     power_flow: PowerFlow | None = None,
     power_flow_options: Mapping[str, Any] | None = None,
+    time_limit_s: float | None = None,
     progress: bool = False,
     executor: TaskExecutor | None = None,
 ) -> AcCheck:
@@ -127,6 +129,8 @@ def validate_ac(
         tables and set `net.converged`.
     power_flow_options : dict, optional
         Keyword arguments for the power flow.
+    time_limit_s : float, optional
+        At this limit, as at Ctrl-C, the states that are left fail as `not_checked`.
     progress : bool, default False
         Show a progress bar.
     executor : concurrent.futures.Executor or Dask client, optional
@@ -145,6 +149,7 @@ def validate_ac(
     check_arguments(net, plan, output_mw=output_mw, lines_out=lines_out, load_scale=load_scale)
     tolerance_mw = np.inf if flow_tolerance_mw is None else number(flow_tolerance_mw, "flow_tolerance_mw")
     progress = flag(progress, "progress")
+    cutoff = Cutoff(time_limit(time_limit_s))
     if flag(run_control, "run_control") and not _has_controllers(net):
         raise InputError("run_control applies only to a net with a controller in service. Leave it out.")
     if isinstance(power_flow_options, Mapping) and power_flow_options.get("run_control"):
@@ -176,7 +181,7 @@ def validate_ac(
             else kind_of(plan).storm_response(audit, base)
         )
         states += storm_states(grid, response, failure_probability, repair_hours, samples, seed)
-    check = _check(net, plan, checker, states, broken, progress, executor, tolerance_mw, run_control)
+    check = _check(net, plan, checker, states, broken, progress, executor, tolerance_mw, run_control, cutoff)
     if failure_probability is None:
         return check
     return replace(check, provenance=replace(check.provenance, seed=seed))
@@ -233,6 +238,7 @@ def _check(
     executor: TaskExecutor | None,
     flow_tolerance_mw: float = np.inf,
     run_control: bool = False,
+    cutoff: Cutoff | None = None,
 ) -> AcCheck:
     repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
     as_written: Callable[[AcChecker, State], StateCheck] = AcChecker.check_as_written
@@ -242,8 +248,8 @@ def _check(
         controlled = partial(check_controlled, check=AcChecker.check)
     while True:
         with tqdm(desc="AC check", total=len(states), leave=False, disable=not progress, unit="state") as bar:
-            outcomes = checker.check_all(states[:repaired], bar, executor, as_written)
-            outcomes += checker.check_all(states[repaired:], bar, executor, controlled)
+            outcomes = checker.check_all(states[:repaired], bar, executor, as_written, cutoff)
+            outcomes += checker.check_all(states[repaired:], bar, executor, controlled, cutoff)
         if run_control or checker.is_confirmed(outcomes):
             break
         checker.equations_are_exact = False  # the net has something that only runpp knows
@@ -251,11 +257,13 @@ def _check(
     before = (controlled or AcChecker.check)(unplanned, own_states(unplanned)[0])
     # The relaxation takes LPs, so it is kept for what a repair has failed to mend.
     relaxed = repaired if checker.equations_are_exact and not run_control else 0
+    done = sum(outcome.violations != [NOT_CHECKED] for outcome in outcomes)
+    stopped = cutoff.notes(f"{done} of {len(states)} states") if cutoff else ()
     return AcCheck(
         provenance=Provenance(
             net_fingerprint=plan.provenance.net_fingerprint if plan else checker.grid.fingerprint
         ),
-        notes=(*_notes(checker, before, run_control), *_minimum_notes(checker, states)),
+        notes=(*stopped, *_notes(checker, before, run_control), *_minimum_notes(checker, states)),
         broken_rules=broken_rules,
         **tabulate(
             checker, states, outcomes, before, _reasons(checker, states, outcomes, relaxed), flow_tolerance_mw

@@ -109,7 +109,7 @@ def _beyond_dispatch(found: pd.DataFrame) -> list[str]:
 def _described(row: pd.Series) -> str:
     when = f"{row.scenario}, hour {row.hour}"
     if pd.isna(row.value):
-        return f"first in {when}"
+        return f"first in {when}" + ("" if row.element == "net" else f", at {row.element} {row['index']}")
     return (
         f"worst at {row.element} {row['index']}, {row.value:.4g} {row.unit} against {row.limit:.4g} ({when})"
     )

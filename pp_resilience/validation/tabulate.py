@@ -106,7 +106,7 @@ def _figures(checker: AcChecker, state: State, outcome: StateCheck, violations: 
         (state.demand_mw - state.shed_mw).sum() - lost_mw + state.link_mw @ (1 - grid.links.efficiency)
     )
     return {
-        "converged": not any(found.kind == "diverged" for found in outcome.violations),
+        "converged": not any(found.kind in ("diverged", "not_checked") for found in outcome.violations),
         "violations": violations,
         "lines_out": int(np.asarray(state.out).sum()),
         "islands": outcome.islands,

@@ -83,7 +83,7 @@ def test_wards_and_lossy_shunts_that_are_shed_in_part(runs):
 @pytest.mark.parametrize("name", ["case24_ieee_rts", "case118", "example_multivoltage"])
 def test_published_nets_in_a_storm(runs, name):
     net = getattr(pn, name)()
-    check = assert_as_runpp(runs, net, failure_probability=storm(net, 0.1, 2), samples=3)
+    check = assert_as_runpp(runs, net, failure_probability=storm(net, 0.2, 1), samples=3)
     assert check.states.lines_out.max() > 3
 
 
@@ -107,6 +107,31 @@ def test_no_verdict_depends_on_the_neighbour_or_the_executor():
     assert np.allclose(
         other_neighbours, together.vm_pu.loc[other_neighbours.index], atol=1e-6, equal_nan=True
     )
+
+
+def test_a_state_without_a_solution_names_the_bus_that_collapses():
+    net = feeder(km=10.0)
+    far = pp.create_bus(net, 110.0)
+    pp.create_line_from_parameters(net, 3, far, 900.0, 0.03, 0.2, 0.0, 1.0)
+    pp.create_load(net, far, 60.0, 20.0)
+    assert f"Diverged in 1 states; first in intact, hour 0, at bus {far}." in ppr.validate_ac(net).summary()
+    with pytest.raises(pp.LoadflowNotConverged):
+        runpp(net)
+
+
+def test_units_that_push_against_each_other_settle_within_their_limits():
+    net = feeder(km=10.0, max_q_mvar=20.0, vm_pu=1.04)
+    pp.create_gen(net, 3, 0.0, vm_pu=0.96, max_p_mw=0.0, min_q_mvar=-5.0, max_q_mvar=40.0)
+    check = ppr.validate_ac(net)
+    assert check.ok
+    assert check.vm_pu[3].iloc[0] == pytest.approx(0.96)
+
+
+def test_states_left_at_the_time_limit_never_pass():
+    check = ppr.validate_ac(feeder(km=10.0), load_scale=np.linspace(0.1, 1, 30), time_limit_s=0)
+    assert check.states.ok.tolist() == [True] * 24 + [False] * 6
+    assert "Not checked in 6 states" in check.summary()
+    assert "24 of 30 states" in check.notes[0]
 
 
 def test_loads_that_follow_the_voltage_go_to_runpp(runs):

@@ -7,6 +7,7 @@ a net for `runpp`, or the user's own power flow.
 import pickle
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, fields
 from functools import partial
 from itertools import count
@@ -16,6 +17,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ...deadline import Cutoff
 from ...errors import InputError
 from ...grid import Grid
 from ...grid.arguments import number
@@ -26,7 +28,7 @@ from ...operation.write import SourceRoles, StateWriter
 from ...parallel import run_tasks
 from .ac_grid import AcGrid
 from .equations import AcEquations
-from .newton import NewtonSolution, solve_power_flow
+from .newton import NewtonSolution, runaway_bus, solve_at_set_points, solve_power_flow
 from .violations import (
     LOADING_TOLERANCE_PERCENT,
     VOLTAGE_TOLERANCE_PU,
@@ -49,6 +51,7 @@ _RUN_LENGTH = (
     24  # states that follow one another from warm starts; fixed, so that no verdict depends on the executor
 )
 _DIVERGED = Violation("diverged", "net", None, np.nan, np.nan, "")
+NOT_CHECKED = Violation("not_checked", "net", None, np.nan, np.nan, "")
 
 
 @dataclass(frozen=True)
@@ -119,11 +122,11 @@ class AcChecker:
         for corrections in count():
             newton = solve_power_flow(ac, state, roles, offset_mva=offset_mva, start=start)
             if self.equations_are_exact:
-                if newton is None:
-                    break
-                solved = newton_results(ac, newton)
-                violations = find_violations(ac, state, roles, newton.energised, solved)
-                return StateCheck(newton.state, violations, islands, solved, newton)
+                if newton:
+                    return _judged(ac, state, roles, newton)
+                return StateCheck(
+                    state, [_DIVERGED._replace(element="bus", label=runaway_bus(ac, state, roles))], islands
+                )
             written = newton.state if newton else state
             results = self._run(ac, written, ac.writer.with_set_points(roles, written), newton)
             if results is None:
@@ -141,11 +144,22 @@ class AcChecker:
 
     def check_as_written(self, state: State) -> StateCheck:
         """A repaired state must hold with its own set points too, since those are what `apply` writes."""
-        outcome = self.check(state)
         ac = self.ac_grid_of(state)
+        roles = ac.writer.roles(state)
+        if (
+            self.equations_are_exact
+            and roles.reference.any()
+            and (newton := solve_at_set_points(ac, state, roles))
+        ):
+            outcome = _judged(ac, state, roles, newton)
+            if (
+                not outcome.violations
+                and np.abs(newton.state.output_mw - state.output_mw).sum() <= ac.tolerance_mw
+            ):
+                return outcome
+        outcome = self.check(state)
         if outcome.violations or outcome.newton is None:
             return outcome
-        roles = ac.writer.roles(state)
         moved_pu = np.abs(outcome.state.vm_pu - roles.vm_pu)[ac.regulating(roles)]
         moved_mw = np.abs(outcome.state.output_mw - state.output_mw).sum()
         if moved_mw <= ac.tolerance_mw and (moved_pu <= _SAME_VOLTAGE_PU).all():
@@ -160,7 +174,8 @@ class AcChecker:
         states: Sequence[State],
         bar: tqdm,
         executor: TaskExecutor | None,
-        check: Callable[["AcChecker", State], StateCheck] | None = None,
+        check: Callable[["AcChecker", State], StateCheck] | None,
+        cutoff: Cutoff | None,
     ) -> list[StateCheck]:
         """Equal states are checked once. Unless another `check` is given, each starts from the one before it."""
         keys = [_state_key(state) for state in states]
@@ -170,9 +185,14 @@ class AcChecker:
         waiting = list(distinct.values())
         runs = [waiting[first : first + length] for first in range(0, len(waiting), length)]
         outcomes: list[StateCheck] = []
-        for answers in self._answers(partial(_check_run, check=check), runs, executor):
-            outcomes += answers
-            bar.update(len(answers))
+        found = self._answers(partial(_check_run, check=check), runs, executor)
+        with cutoff or nullcontext():
+            for answers in (
+                found if cutoff is None else () if cutoff.cause else cutoff.within(found, len(runs))
+            ):
+                outcomes += answers
+                bar.update(len(answers))
+        outcomes += [StateCheck(state, [NOT_CHECKED], 0) for state in waiting[len(outcomes) :]]
         known = dict(zip(distinct, outcomes, strict=True))
         return [known[key] for key in keys]
 
@@ -226,11 +246,9 @@ class AcChecker:
         if newton:
             voltage = pd.Series(newton.voltage[ac.bus_node.to_numpy()], ac.bus_node.index)
             voltage = voltage.reindex(ac.net.bus.index, fill_value=1.0).to_numpy()
-            yield self._options | {
-                "init_vm_pu": np.abs(voltage),
-                "init_va_degree": np.angle(voltage, deg=True),
-            }
-
+            vm_pu, va_degree = np.abs(voltage), np.angle(voltage, deg=True)
+            # As lists, since pandapower stumbles over arrays in a net with star points or extended wards.
+            yield self._options | {"init_vm_pu": vm_pu.tolist(), "init_va_degree": va_degree.tolist()}
         yield self._options | {"init": "dc"}  # much like "auto", which takes a quarter of the time to choose
 
     def map_states(
@@ -265,6 +283,12 @@ class AcChecker:
                 f"power_flow or its options cannot be sent to workers: {error}. Define it at the top of a module."
             ) from error
         return run_tasks(function, self, tasks, executor=executor)
+
+
+def _judged(ac: AcGrid, state: State, roles: SourceRoles, newton: NewtonSolution) -> StateCheck:
+    results = newton_results(ac, newton)
+    violations = find_violations(ac, state, roles, newton.energised, results)
+    return StateCheck(newton.state, violations, int(roles.reference.sum()), results, newton)
 
 
 def _converges(run: Callable[[Any], Any], net: Any) -> bool:

@@ -7,6 +7,7 @@ the slack in more than one island. Nor can lightsim2grid, which docs/ac-check.md
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,14 +66,23 @@ def solve_power_flow(
         if point and (solution := flow.within_limits(point)) and solution.is_settled:
             return solution
         start = None
-    best = None
-    for guess in flow.starts(start):
-        point = flow.solve(guess)
-        if point is not None and (best is None or point.vm_pu.min() > best.vm_pu.min()):
-            best = point
-            if best.vm_pu.min() > _LOW_VOLTAGE_PU:
-                break
-    return None if best is None else flow.within_limits(best)
+    point = flow.from_any_start(start)
+    return None if point is None else flow.within_limits(point)
+
+
+def solve_at_set_points(ac: AcGrid, state: State, roles: SourceRoles) -> NewtonSolution | None:
+    """Every PV bus holds its voltage, whatever its limits, as in a plain `runpp`."""
+    flow = _NewtonPowerFlow(ac, state, roles, 0.0)
+    point = flow.from_any_start(None)
+    point = point and flow.solve(point, _FINE)
+    return None if point is None else flow.solution(point, False)
+
+
+def runaway_bus(ac: AcGrid, state: State, roles: SourceRoles) -> Any:
+    """In a state without a solution: the bus whose voltage Newton's method takes furthest from nominal."""
+    flow = _NewtonPowerFlow(ac, state, roles, 0.0)
+    flow.solve(next(flow.starts(None)))
+    return ac.bus_node.index[np.nan_to_num(np.abs(flow.last_vm_pu - 1))[ac.bus_node.to_numpy()].argmax()]
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,7 @@ class _NewtonPowerFlow:
         self.running = roles.running[:units]
         self.is_reference = roles.reference[:units]
         self.planned_mw = state.output_mw * self.running
+        self.last_vm_pu = np.ones(ac.node_count)
 
     def _read_limits(self, state: State) -> None:
         ac = self.ac
@@ -156,6 +167,16 @@ class _NewtonPowerFlow:
             angle, self.equations.no_load_magnitudes(np.where(self.regulated, self.set_pu, np.nan))
         )
 
+    def from_any_start(self, voltage: np.ndarray | None) -> _Iterate | None:
+        best = None
+        for guess in self.starts(voltage):
+            point = self.solve(guess)
+            if point is not None and (best is None or point.vm_pu.min() > best.vm_pu.min()):
+                best = point
+                if best.vm_pu.min() > _LOW_VOLTAGE_PU:
+                    break
+        return best
+
     def start_beside(self, neighbour: NewtonSolution) -> _Iterate:
         """Its magnitudes and bus types. Its angles are of no use, since islands and flows may differ."""
         island = self.equations.island
@@ -204,6 +225,7 @@ class _NewtonPowerFlow:
             turn, rise = (step[k] + per_mw[k] * more_mw[equations.island] for k in (0, 1))
             length = _LONGEST_STEP_PU / np.abs(rise).max(initial=_LONGEST_STEP_PU)
             angle, vm_pu, slack_mw = angle + length * turn, vm_pu + length * rise, slack_mw + length * more_mw
+            self.last_vm_pu = vm_pu
             if not _PLAUSIBLE_VM_PU[0] < vm_pu.min() <= vm_pu.max() < _PLAUSIBLE_VM_PU[1]:
                 return None
         return None

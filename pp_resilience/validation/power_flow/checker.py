@@ -124,9 +124,7 @@ class AcChecker:
             if self.equations_are_exact:
                 if newton:
                     return _judged(ac, state, roles, newton)
-                return StateCheck(
-                    state, [_DIVERGED._replace(element="bus", label=runaway_bus(ac, state, roles))], islands
-                )
+                break
             written = newton.state if newton else state
             results = self._run(ac, written, ac.writer.with_set_points(roles, written), newton)
             if results is None:
@@ -140,7 +138,10 @@ class AcChecker:
             energised = newton.energised if newton else AcEquations(ac, state, roles).energised
             violations = find_violations(ac, state, roles, energised, results)
             return StateCheck(written, violations, islands, results, newton, offset_mva)
-        return StateCheck(state, [_DIVERGED], islands)
+        found = (
+            _DIVERGED if newton else _DIVERGED._replace(element="bus", label=runaway_bus(ac, state, roles))
+        )
+        return StateCheck(state, [found], islands)
 
     def check_as_written(self, state: State) -> StateCheck:
         """A repaired state must hold with its own set points too, since those are what `apply` writes."""
@@ -246,7 +247,8 @@ class AcChecker:
         if newton:
             voltage = pd.Series(newton.voltage[ac.bus_node.to_numpy()], ac.bus_node.index)
             voltage = voltage.reindex(ac.net.bus.index, fill_value=1.0).to_numpy()
-            vm_pu, va_degree = np.abs(voltage), np.angle(voltage, deg=True)
+            # A little off, since runpp adjusts loads that follow the voltage only after its first step.
+            vm_pu, va_degree = np.abs(voltage) + 1e-4, np.angle(voltage, deg=True)
             # As lists, since pandapower stumbles over arrays in a net with star points or extended wards.
             yield self._options | {"init_vm_pu": vm_pu.tolist(), "init_va_degree": va_degree.tolist()}
         yield self._options | {"init": "dc"}  # much like "auto", which takes a quarter of the time to choose

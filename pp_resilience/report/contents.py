@@ -33,7 +33,7 @@ from .items import (
     Weight,
     of_type,
 )
-from .views import VIEWS, ac, plans, view_of
+from .views import VIEWS, ac, plans, protection, view_of
 from .views.risk import storm_name
 from .wording import Names, printable
 
@@ -83,7 +83,7 @@ def gather(net: Any, given: Sequence[Result], currency: str | None) -> Contents:
         net=shown,
         names=names,
         results=results,
-        items=[*_items(results, names), *earlier, *_remarks(results), *assumptions(results)],
+        items=[*_items(results, names), *earlier, *_remarks(results, names), *assumptions(results)],
         title=view_of(results[0]).title,
         subtitle=_subtitle(net, results),
         cautions=[
@@ -157,7 +157,7 @@ def _numbered(item: Any, suffix: str) -> Item:
     return replace(item, **{name: text + suffix for name, text in texts.items() if text})
 
 
-def _remarks(results: list[Result]) -> Iterator[Item]:
+def _remarks(results: list[Result], names: Names) -> Iterator[Item]:
     """What the figures cover, and what a reader could wrongly assume from seeing them side by side."""
     has_plan, has_storm = bool(of_type(results, Plan)), bool(of_type(results, Exposure))
     scope = [LOST_LOAD_SCOPE] * (has_plan and has_storm)
@@ -170,6 +170,11 @@ def _remarks(results: list[Result]) -> Iterator[Item]:
         yield Text(
             Section.RISK, ["These figures are as assessed: the effect of the plan is not added to them."]
         )
+    if has_plan and of_type(results, Assessment):
+        yield Text(Section.SERVED, ["The figures of the risk assessment are those without the plan."])
+    if _of_kind(results[:1], "ProtectionPlan") and len(of_type(results, Plan)) == 1:
+        for worth in _of_kind(results, "Worth"):
+            yield from protection.second_estimate(of_type(results, Plan)[0], worth, names)
     if has_plan:  # it shows only if no check answers first
         yield Answer(Question.AC, "Not checked", "No AC check is among these results.")
 

@@ -56,8 +56,12 @@ class Frame:
     @property
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The longitudes and latitudes of the first view's edges."""
-        sides = np.array([-0.5, 0.5])
-        return self.centre_x + sides * WIDTH / self.x_scale, self.centre_y + sides * HEIGHT / self.y_scale
+        return self.lon_lat(np.array([(0, HEIGHT), (WIDTH, 0)]))
+
+    def lon_lat(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of `project`."""
+        across, down = (points - (WIDTH / 2, HEIGHT / 2)).T
+        return self.centre_x + across / self.x_scale, self.centre_y - down / self.y_scale
 
     def project(self, xy: np.ndarray, *, path: bool = False) -> np.ndarray:
         """Points go to the turn of the globe nearest the grid. A `path` stays in one piece however far it goes."""

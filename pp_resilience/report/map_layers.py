@@ -28,6 +28,7 @@ ROLES = {
 }
 RISK_CLASSES = {0.001: "0.1 to 1%", 0.01: "1 to 10%", 0.1: "10 to 50%", 0.5: "50% or more"}
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 17.0, 2.5
+_RISK_IN_FOCUS = 0.01
 _UNCROWDED_DISCS = 40
 _MOST_LABELS = 150
 _LONGEST_LABEL = 36
@@ -80,6 +81,17 @@ class GridLayers:
         layers = [*self._shedding(), *bands, plain, trafos, *risky, buses, *symbols]
         # At earlier hours of the slider, lines pass through classes of risk that none ends in.
         return [layer for layer in layers if layer.features or (layer in risky[1:] and layer.group)]
+
+    def focus(self) -> list[float]:
+        """The box around the plan and the lines at some risk, as left, top, right and bottom. Empty if none."""
+        shading = self._shading("line")
+        marked = [
+            (ROLES[item.role][0], item.labels) for item in self._highlights if "violated" not in item.role
+        ]
+        if shading:
+            marked.append(("line", shading.values.index[shading.values >= _RISK_IN_FOCUS]))
+        shapes = [shape for element, labels in marked for shape in self._located(element, labels)]
+        return shapely.total_bounds(shapes).round(1).tolist() if shapes else []
 
     def _collect_tips(self, details: list[Details]) -> dict[tuple[str, Any], list[str]]:
         tips: dict[tuple[str, Any], list[str]] = defaultdict(list)

@@ -16,7 +16,7 @@ from ..hazard.units import KNOT_M_PER_S
 from .items import Reading
 from .map_frame import Frame, MapLayout, svg_path
 from .map_layers import RISK_CLASSES
-from .map_storm import likeliest_members
+from .map_storm import shown_members
 from .wording import Names, amount
 
 _MOST_FRAMES = 240
@@ -30,7 +30,7 @@ def playback(exposure: Exposure, layout: MapLayout, names: Names, readings: list
     failed = exposure.outage_probability().iloc[hours]
     frames = [{"text": text} for text in _texts(exposure, failed, readings)]
     if exposure.tracks and layout.frame.geographic:
-        _add_storm(frames, exposure, hours + 1.0, layout.frame)
+        _add_storm(frames, exposure, hours + 1.0, layout, names)
     # Lines are not repaired here, so each only rises through the classes: its first frame in each says it all.
     first_frames = np.array([(failed < least).sum() for least in RISK_CLASSES]).T
     lines = {
@@ -56,17 +56,18 @@ def _texts(exposure: Exposure, failed: pd.DataFrame, readings: list[Reading]) ->
     return texts
 
 
-def _add_storm(frames: list[dict[str, Any]], exposure: Exposure, times_h: np.ndarray, frame: Frame) -> None:
-    centres = np.stack(
-        [storm_centres(exposure, each, times_h) for each in likeliest_members(exposure)], axis=1
-    )
+def _add_storm(
+    frames: list[dict[str, Any]], exposure: Exposure, times_h: np.ndarray, layout: MapLayout, names: Names
+) -> None:
+    frame, buses = layout.frame, layout.shapes["bus"]
+    centres = np.stack([storm_centres(exposure, each, times_h) for each in shown_members(exposure)], axis=1)
     for shown, now in zip(frames, centres, strict=True):
         points = frame.project(now[~np.isnan(now[:, 0])])
         shown["eyes"] = "".join(f"M{x:.0f} {y:.0f}h.01" for x, y in points)
     if exposure.track is None:
         return
     tolerance = max(_WIND_DETAIL_KM / frame.km_per_unit, 0.7)
-    middle = unit_vectors(frame.centre_x, frame.centre_y)
+    places = unit_vectors(*frame.lon_lat(shapely.get_coordinates(buses.to_numpy())))
     for shown, (lon, lat), areas in zip(frames, centres[:, 0], wind_areas(exposure, times_h), strict=True):
         shown["wind"] = [
             (
@@ -75,9 +76,10 @@ def _add_storm(frames: list[dict[str, Any]], exposure: Exposure, times_h: np.nda
             )
             for knots, area in areas.items()
         ]
-        if not np.isnan(lon):
-            km = arc_km(unit_vectors(lon, lat), middle)
-            shown["text"] = shown["text"].replace("\n", f" · eye {km:,.0f} km from the grid's middle\n")
+        if len(buses) and not np.isnan(lon):
+            km = arc_km(unit_vectors(lon, lat), places)
+            nearest = names.full("bus", buses.index[km.argmin()])
+            shown["text"] = shown["text"].replace("\n", f" · eye {km.min():,.0f} km from {nearest}\n")
 
 
 def _projected(area: shapely.Geometry, frame: Frame) -> shapely.Geometry:

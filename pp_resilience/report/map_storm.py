@@ -31,13 +31,16 @@ def storm_layers(exposure: Exposure, layout: MapLayout) -> Iterator[Layer]:
         yield track
         return
     yield from _swath(exposure, frame, taken)
-    features = [_path(exposure.tracks[member], frame) for member in likeliest_members(exposure)]
+    features = [_path(exposure.tracks[member], frame) for member in shown_members(exposure)]
     yield Layer("members", f"{len(features)} of {len(exposure.tracks):,} tracks", features, "Storm")
 
 
-def likeliest_members(exposure: Exposure) -> np.ndarray:
-    """The storms that the map has room for."""
-    return np.argsort(-exposure.member_weights, kind="stable")[:_MOST_TRACKS]
+def shown_members(exposure: Exposure) -> np.ndarray:
+    """The storms that the map has room for: the likeliest, or of a catalogue those that break most."""
+    weights, members = exposure.member_weights, exposure.member_failure_probability
+    if exposure.storms_per_year is not None and members is not None:
+        weights = weights * members.sum(axis=(1, 2))
+    return np.argsort(-weights, kind="stable")[:_MOST_TRACKS]
 
 
 def _swath(exposure: Exposure, frame: Frame, taken: shapely.Geometry) -> Iterator[Layer]:

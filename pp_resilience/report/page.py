@@ -135,7 +135,8 @@ def _map(contents: Contents) -> dict[str, Any]:
         layout = lay_out(contents.net)
     except InputError as error:
         return {"layers": [], "notes": [f"There is no map. {error}"]}
-    layers = GridLayers(contents.net, contents.names, layout, contents.items).layers()
+    grid = GridLayers(contents.net, contents.names, layout, contents.items)
+    layers = grid.layers()
     exposure = next(reversed(of_type(contents.results, Exposure)), None)  # the one that shades the lines
     if layout.frame.geographic:
         storm = storm_layers(exposure, layout) if exposure and exposure.tracks else ()
@@ -152,5 +153,6 @@ def _map(contents: Contents) -> dict[str, Any]:
         "width": WIDTH,
         "height": HEIGHT,
         "dense": layout.dense,
+        "focus": grid.focus() if layout.dense else [],
         "playback": exposure and playback(exposure, layout, contents.names, of_type(contents.items, Reading)),
     }

@@ -10,7 +10,7 @@ from .items import Table
 from .wording import MISSING, Names, cell
 
 ELEMENT_OF_COLUMN = {
-    **dict.fromkeys(("line", "lines", "lines_out", "lines_opened", "hardened_lines"), "line"),
+    **dict.fromkeys(("line", "lines", "lines_out", "lines_opened"), "line"),
     **dict.fromkeys(("bus", "buses", "from_bus", "to_bus"), "bus"),
 }
 

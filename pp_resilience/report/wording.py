@@ -29,7 +29,14 @@ _SHARES = ("probability", "share", "frequency", "weight")
 # Control characters, lone surrogates and overrides of the writing direction.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _LONGEST_NAME, _LONGEST_CURRENCY = 80, 12
-_MONEY_COLUMNS = ("budget", "investment", "loss_a_year", "loss_avoided", "more_than_the_plan")
+_MONEY_COLUMNS = (
+    "budget",
+    "investment",
+    "its_standard_error",
+    "loss_a_year",
+    "loss_avoided",
+    "more_than_the_plan",
+)
 _ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "dcline": ["from_bus", "to_bus"]}
 _MENTION = re.compile(r"\b(line|bus|trafo|trafo3w|impedance|switch|gen|sgen|ext_grid|load) (\d+)\b(?![.,]\d)")
 

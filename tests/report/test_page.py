@@ -188,6 +188,25 @@ def test_the_main_caveat_is_the_one_most_likely_to_change_the_decision(samples, 
     )
 
 
+def test_a_second_estimate_that_disagrees_is_the_main_caveat(samples, report):
+    own = samples.protection.alternatives.loc["nothing"]
+    for saved, is_said in (
+        (own.extra_cost, False),
+        (own.extra_cost + 9 * own.extra_standard_error + 9, True),
+    ):
+        table = samples.worth.table.assign(cost=[saved, 0.0])
+        worth = replace(samples.worth, table=table, saving_standard_error=1.0)
+        first = first_screen(report(samples.net, samples.protection, worth))
+        assert ("Main caveat: A second estimate puts the saving at" in first) == is_said
+
+
+def test_lines_that_were_not_measured_are_not_ranked(samples, report):
+    plan = samples.protection
+    unmeasured = replace(plan, investments=plan.investments.assign(benefit_cost_ratio=np.nan))
+    assert "Best value first" in report(samples.net, plan)
+    assert "Best value first" not in report(samples.net, unmeasured)
+
+
 def test_elements_go_by_their_names():
     net = pp.create_empty_network()
     pp.create_buses(net, 4, 110.0, name=["Abel", "Adams", "7", None])

@@ -24,6 +24,8 @@ def test_the_investments_are_whole_with_names_labels_and_numbers(samples, sheets
     assert (
         lines["Line name"].str[:2].tolist() == plan.planned_net(net).line.name[lines.index].str[:2].tolist()
     )
+    largest = book["Lines by budget"].iloc[:, -1]
+    assert largest.sum() == plan.budget_curve.lines.iloc[-1]
     at_risk = book["Lines at risk"].set_index("Line")["Failure probability"]
     assert at_risk.sum() == pytest.approx(samples.exposure.expected_failures)
 

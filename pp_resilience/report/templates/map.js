@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const svg = byId("view"), world = byId("world"), tip = byId("tip"), found = byId("found");
 const { width, height } = svg.viewBox.baseVal;
-const MIN_ZOOM = +svg.dataset.leastZoom, MAX_ZOOM = 400, REACH_PX = 6, MOST_TIPS = 3;
+const MIN_ZOOM = +svg.dataset.leastZoom, MAX_ZOOM = 400, REACH_PX = 6, MOST_TIPS = 3, MOST_LABELS = 30;
 const view = { x: 0, y: 0, zoom: 1 };
 const pinned = [...world.children].filter((layer) => layer.querySelector(".pin"));
 const places = new Map();
@@ -55,9 +55,12 @@ function thinLabels() {
   const labels = [...world.querySelectorAll(".labels text")].reverse(); // the plan's labels win
   const boxes = labels.map((label) => label.getBoundingClientRect()), taken = [];
   const edge = svg.getBoundingClientRect();
+  const whole = boxes.map((a) => a.left >= edge.left && a.right <= edge.right && a.top >= edge.top && a.bottom <= edge.bottom);
+  const ofPlan = labels.map((label) => !label.closest(".of-track, .of-swath"));
+  // A few of very many names would only bury the lines, so they wait until the reader zooms in.
+  const crowded = ofPlan.filter((is, k) => is && whole[k]).length > MOST_LABELS;
   boxes.forEach((a, k) => {
-    const whole = a.left >= edge.left && a.right <= edge.right && a.top >= edge.top && a.bottom <= edge.bottom;
-    const free = whole && !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
+    const free = whole[k] && !(crowded && ofPlan[k]) && !taken.some((b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom);
     labels[k].style.visibility = free ? "" : "hidden";
     if (free) taken.push(a);
   });
@@ -116,10 +119,13 @@ function hover({ clientX, clientY }) {
   showTips([...new Set(hits.map((node) => node.dataset.tip))], clientX, clientY);
 }
 
-function goTo(node) {
-  const box = node.getBBox();
-  const zoom = Math.min(Math.max(0.4 * Math.min(width / box.width, height / box.height), 1), Math.sqrt(places.size) / 3 + 1);
+function centreOn(box, fill, mostZoom) {
+  const zoom = Math.min(Math.max(fill * Math.min(width / box.width, height / box.height), 1), mostZoom);
   show(width / 2 - (box.x + box.width / 2) * zoom, height / 2 - (box.y + box.height / 2) * zoom, zoom);
+}
+
+function goTo(node) {
+  centreOn(node.getBBox(), 0.4, Math.sqrt(places.size) / 3 + 1);
   found.setAttribute("d", node.getAttribute("d"));
   svg.scrollIntoView({ block: "nearest" });
   const { left, top } = svg.getBoundingClientRect();
@@ -160,7 +166,7 @@ for (const type of ["pointerup", "pointercancel"]) svg.addEventListener(type, (e
 svg.addEventListener("pointerleave", (event) => (tip.hidden ||= event.pointerType === "mouse"));
 svg.addEventListener("dblclick", (event) => zoomBy(2, inView(event)));
 svg.addEventListener("wheel", (event) => {
-  if (event.deltaY > 0 && view.zoom <= 1) return; // a reader on the way down the page is not held up
+  if (event.deltaY > 0 && view.zoom <= firstZoom) return; // a reader on the way down the page is not held up
   event.preventDefault();
   zoomBy(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.003)), inView(event));
 }, { passive: false });
@@ -193,3 +199,9 @@ for (const row of document.querySelectorAll("tr[data-place]")) {
 }
 document.querySelector(".tools").hidden = false;
 show(0, 0, 1);
+// A large grid opens on the part that the storm and the plan touch.
+const [left, upper, right, lower] = JSON.parse(svg.dataset.focus);
+if (right - left < width / 2 && lower - upper < height / 2) {
+  centreOn({ x: left, y: upper, width: right - left, height: lower - upper }, 0.85, 5);
+}
+const firstZoom = view.zoom;

@@ -31,6 +31,14 @@ if TYPE_CHECKING:
     from ...validation import AcCheck, AcRepair
 
 AC = Section.AC
+_FAULTS = {
+    "Loading": "an overload",
+    "Voltage": "a voltage out of limits",
+    "Active power": "an output out of range",
+    "Reactive power": "reactive power out of limits",
+    "Unsupplied": "load without a source",
+    "Diverged": "a power flow that does not converge",
+}
 
 
 def check(result: AcCheck, names: Names, how: str = "") -> Iterator[Item]:
@@ -38,7 +46,8 @@ def check(result: AcCheck, names: Names, how: str = "") -> Iterator[Item]:
     states = result.states
     found = result.violations
     yield Headline(AC, f"The AC check {'passed' if result.ok else 'failed'}: {_held(result)}.")
-    yield from _verdict(result, names, how)
+    yield _verdict(result, how)
+    yield from _caveats(result, names)
     if not result.ok:
         yield Text(AC, _findings(result, names), "Findings")
 
@@ -113,30 +122,39 @@ def _findings(result: AcCheck, names: Names) -> list[str]:
     return [names.within(row) for row in result.summary().splitlines()[1:]]
 
 
-def _verdict(result: AcCheck, names: Names, how: str) -> Iterator[Item]:
+def _verdict(result: AcCheck, how: str) -> Answer:
+    states = result.states
     if result.ok:
-        states = f"all {len(result.states):,} states" if len(result.states) > 1 else "the one state"
-        yield Answer(
-            Question.AC, "Yes", f"Voltages and loadings keep their limits in {states} checked.{how}", True
+        checked = f"all {len(states):,} states" if len(states) > 1 else "the one state"
+        return Answer(
+            Question.AC, "Yes", f"Voltages and loadings keep their limits in {checked} checked.{how}", True
         )
-        return
-    yield Answer(
-        Question.AC, "Not in every state" if result.states.ok.any() else "No", f"{_held(result)}.{how}", False
-    )
-    worst = _worst_violations(result.violations).sort_values("states", ascending=False, kind="stable").head(1)
-    for row in worst.rename(columns={"index": "label"}).itertuples():
-        place = "" if pd.isna(row.label) is True else f" at {names.full(row.element, row.label)}"
-        opening = (
-            "The net breaks AC limits even without the plan"
-            if result.no_worse
-            else "Not every state holds in AC"
-        )
-        yield Caveat(
-            f"{opening}. The most frequent fault is {row.kind.lower()}{place}, in {counted(row.states, 'state')}.",
-            Weight.AC if result.no_worse else Weight.FAILS,
-        )
+    intact = states.ok[states.lines_out == 0]
+    apart = " Those that fail have lines out." * bool(len(intact) and intact.all() and not states.ok.all())
+    value = "Not in every state" if states.ok.any() and result.broken_rules.empty else "No"
+    return Answer(Question.AC, value, f"{_held(result)}.{apart}{how}", False)
+
+
+def _caveats(result: AcCheck, names: Names) -> Iterator[Caveat]:
+    """What no plan could mend weighs less than what this one leaves."""
     if len(result.broken_rules):
         yield Caveat("The plan breaks its own rules, so it cannot be carried out as it stands.", Weight.FAILS)
+    found = result.violations
+    if found.empty:
+        return
+    if "beyond_dispatch" in found and found.beyond_dispatch.all():
+        opening, weight = "No dispatch can keep every AC limit", Weight.AC
+    elif result.no_worse:
+        opening, weight = "The net breaks AC limits even without the plan", Weight.AC
+    else:
+        opening, weight = "As it stands, the plan does not hold in AC", Weight.FAILS
+    worst = _worst_violations(found)
+    kind, element, label, count = worst[["kind", "element", "index", "states"]].iloc[worst.states.argmax()]
+    place = "" if pd.isna(label) is True else f" at {names.full(element, label)}"
+    fault = _FAULTS.get(kind, kind.lower())
+    yield Caveat(
+        f"{opening}. The most frequent fault is {fault}{place}, in {counted(count, 'state')}.", weight
+    )
 
 
 def _limits(found: pd.DataFrame, unit: str) -> list[float]:
@@ -163,4 +181,7 @@ def _worst_violations(found: pd.DataFrame) -> pd.DataFrame:
         "states",
         "preexisting",
     ]
+    if "reason" in worst and worst.beyond_dispatch.any():
+        worst = worst.rename(columns={"reason": "why_no_dispatch_mends_it"})
+        columns.append("why_no_dispatch_mends_it")
     return worst[columns].assign(kind=worst.kind.map(heading)).rename(columns={"preexisting": "there_before"})

@@ -32,7 +32,9 @@ from .plans import COST, DECISION, DECISION_ROWS, MAP, costs, proof, saving, whi
 
 if TYPE_CHECKING:
     from ...planning.protection import ProtectionPlan
+    from ...planning.worth import Worth
 
+_DISAGREEING_ERRORS = 3
 _CHOICES = {"nothing": "Do nothing", "greedy": "Best line first, one at a time", "plan": "This plan"}
 _YEARLY = {
     "energy_not_served_mwh": "energy_not_served_a_year_mwh",
@@ -46,7 +48,8 @@ _YEARLY = {
 def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     chosen = plan.investments.rename_axis("line")
     yield Headline(DECISION, _recommendation(plan))
-    yield which(names.of(chosen.index, "line"), "Best value first: " * (len(chosen) > 1))
+    is_ranked = len(chosen.benefit_cost_ratio.dropna()) > 1
+    yield which(names.of(chosen.index, "line"), "Best value first: " * is_ranked)
     if len(chosen):
         yield from _cost_and_saving(plan, names)
     else:
@@ -69,9 +72,11 @@ def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     yield Fact(COST, "Cost a year", names.money(plan.objective), basis)
     yield from costs(plan, names, "Cost a year, by part")
     yield from proof(plan, names)
-    steps = _outcomes(curve).assign(hardened_lines=curve.hardened, candidates_built=curve.built)
-    steps = steps.drop(columns="more_than_the_plan")
+    steps = _outcomes(curve).drop(columns="more_than_the_plan")
     yield Table(COST, "The best plan found for each budget", steps, 20, "Budgets")
+    by_budget = _lines_by_budget(curve, names)
+    section = COST if len(by_budget) <= DECISION_ROWS else None  # the head of a long one says nothing but yes
+    yield Table(section, "The lines chosen at each budget", by_budget, DECISION_ROWS, "Lines by budget")
     yield Highlight("hardened", "Harden", plan.hardened)
     yield Highlight("built", "Build", plan.new_lines.index)
     yield Details("line", chosen[["action", "cost", "avoided_mwh", "benefit_cost_ratio"]])
@@ -93,12 +98,31 @@ def _cost_and_saving(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     avoided = nothing.extra_cost + yearly
     if 0 < yearly < avoided:
         terms += f"It pays as long as storms cost at least {percent(yearly / avoided)} of what is estimated."
-    yield Answer(Question.COST, price if years else f"{price} a year", terms)
-    words = "doing nothing, after the plan's own cost"
+    in_ac = "ac_shedding" in plan.costs
+    if in_ac:
+        terms += (
+            f" With the load still lost, a year comes to {names.money(plan.objective, rough=True)} in AC."
+        )
+    yield Answer(Question.COST, price if years else f"{price} a year", terms.strip())
+    in_dc = ", in DC" * in_ac  # doing nothing is not repaired, so the two sides can be compared only there
+    words = f"doing nothing, after the plan's own cost{in_dc}"
     yield from saving(names, nothing.extra_cost, nothing.extra_standard_error, words, " a year")
-    yield Comparison(DECISION, "Energy not served a year (MWh)", tuple(sides.energy_not_served_mwh))
-    label = names.priced("Lost load and investment a year")
+    yield Comparison(DECISION, f"Energy not served a year{in_dc} (MWh)", tuple(sides.energy_not_served_mwh))
+    label = names.priced(f"Lost load and investment a year{in_dc}")
     yield Comparison(DECISION, label, tuple(sides.total_cost), tuple(sides.standard_error))
+
+
+def second_estimate(plan: ProtectionPlan, worth: Worth, names: Names) -> Iterator[Caveat]:
+    """`worth` may count what the planner cannot, such as too few crews."""
+    own = plan.alternatives.loc["nothing"]
+    saved = worth.table.cost["without"] - worth.table.cost["with"]
+    error = np.hypot(own.extra_standard_error, worth.saving_standard_error or np.inf)
+    if abs(saved - own.extra_cost) > _DISAGREEING_ERRORS * error:
+        yield Caveat(
+            f"A second estimate puts the saving at {names.money(saved, rough=True)} a year. "
+            "The section “Load served” says what it assumes.",
+            Weight.SAVING,
+        )
 
 
 def _terms(plan: ProtectionPlan, names: Names) -> Caveat:
@@ -127,26 +151,42 @@ def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
     return table[[*columns, "extra_cost"]].rename(columns=_YEARLY)
 
 
+def _lines_by_budget(curve: pd.DataFrame, names: Names) -> pd.DataFrame:
+    """Those that a small budget takes come first."""
+    chosen = {
+        f"at {names.money(step.Index)}": [
+            *(("line", line) for line in step.hardened),
+            *(("candidate", candidate) for candidate in step.built),
+        ]
+        for step in curve[curve.lines > 0].sort_index().itertuples()
+    }
+    rows = list(dict.fromkeys(row for rows in chosen.values() for row in rows))
+    table = pd.DataFrame(rows, columns=["element", "index"])
+    return table.assign(**{budget: [row in own for row in rows] for budget, own in chosen.items()})
+
+
 def _lines(chosen: pd.DataFrame, names: Names) -> Iterator[Item]:
     columns = {
         "avoided_mwh": "avoids_mwh",
         "avoided_cost": "loss_avoided",
-        "standard_error": "standard_error_of_cost",
+        "standard_error": "its_standard_error",
         "benefit_cost_ratio": "ratio",
     }
     same = ["yearly_cost"] * chosen.yearly_cost.equals(chosen.cost)
     table = chosen.drop(columns=["action", "candidate", *same]).rename(columns=columns)
+    table = table.dropna(axis=1, how="all")  # a search that ran out of time has not measured what each avoids
     table = pd.concat([chosen.action, names.line_ends(chosen.index).filter(like="bus"), table], axis=1)
     yield Table(
         MAP,
-        "Lines to harden and to build: the loss that each avoids in a year, and its ratio to the cost",
+        "Lines to harden and to build"
+        + ": the loss that each avoids in a year, and its ratio to the cost" * ("ratio" in table),
         table,
         DECISION_ROWS,
         "Investments",
     )
-    if len(chosen):
+    if "ratio" in table:
         meaning = (
-            "What a line avoids is what would be lost besides if it alone were left out of the plan. Lines that "
+            "A line avoids the further loss that would come if it alone were left out of the plan. Lines that "
             "work together each get the whole of it, so these figures do not add up to the plan's saving."
         )
         yield Text(MAP, [meaning])

@@ -76,14 +76,7 @@ def exposure(result: Exposure, names: Names) -> Iterator[Item]:
 
 
 def assessment(result: Assessment, names: Names) -> Iterator[Item]:
-    energy = amount(result.energy_not_served_mwh)
-    chance = percent(result.loss_of_load_probability)
-    yield Headline(
-        RISK,
-        f"A storm leaves {energy} MWh unserved on average, and the chance that any load is lost is {chance}."
-        if result.loss_of_load_probability
-        else f"No load is lost in any of {counted(result.samples, 'sampled storm')}.",
-    )
+    yield Headline(RISK, _finding(result))
     blamed = charts.largest(result.lines.share)
     yield which(names.of(blamed.index[:3], "line"), "Most to blame: ", RISK)
     yield from _assessment_facts(result)
@@ -116,6 +109,18 @@ def assessment(result: Assessment, names: Names) -> Iterator[Item]:
     blame = pd.DataFrame({"share_of_the_loss": lines.share, "avoidable_mwh": lines.avoidable_mwh})
     yield Details("line", blame[lines.share > 0])
     yield Details("bus", buses)
+
+
+def _finding(result: Assessment) -> str:
+    if not result.loss_of_load_probability:
+        return f"No load is lost in any of {counted(result.samples, 'sampled storm')}."
+    chance = percent(result.loss_of_load_probability)
+    if (yearly_mwh := result.yearly_energy_not_served_mwh) is not None:
+        return f"Storms leave {amount(yearly_mwh)} MWh a year unserved on average. {chance} of them cost any load."
+    energy = amount(result.energy_not_served_mwh)
+    return (
+        f"A storm leaves {energy} MWh unserved on average, and the chance that any load is lost is {chance}."
+    )
 
 
 def _restoration(result: Assessment, storm_hours: int) -> Iterator[Item]:
@@ -151,7 +156,7 @@ def _assessment_facts(result: Assessment) -> Iterator[Fact]:
     if 0 < result.standard_error_mwh < np.inf:
         low, high = sampling_range(result.energy_not_served_mwh, result.standard_error_mwh)
         error = f"95% range {roughly(max(low, 0))} to {roughly(high)}, {error}"
-    yield Fact(RISK, "Energy not served", f"{amount(result.energy_not_served_mwh)} MWh", error)
+    yield Fact(RISK, "Energy not served in a storm", f"{amount(result.energy_not_served_mwh)} MWh", error)
     yield Fact(RISK, "Chance of losing load", percent(result.loss_of_load_probability), "at any hour")
     yield Fact(RISK, _tail(result), f"{amount(result.cvar_mwh)} MWh", "tail risk (CVaR)")
     if result.yearly_energy_not_served_mwh is not None:

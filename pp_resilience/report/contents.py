@@ -105,11 +105,9 @@ def _sorted_out(given: Sequence[Result]) -> tuple[list[Result], list[tuple[Resul
     for repair in repairs:
         same_kind = [plan for plan in results if type(plan) is type(repair.plan) and plan is not repair.plan]
         superseded += [(plan, plans.dc_optimum) for plan in same_kind if plan.status != "repaired"][:1]
-        # Such as the repaired plan itself, saved and loaded again.
-        copies = [
-            plan for plan in same_kind if (plan.status, plan.objective) == ("repaired", repair.plan.objective)
-        ]
-        gone = {id(each) for each in [*copies, *(plan for plan, _ in superseded), repair.after]}
+        # The repaired plan itself, saved and loaded again; or an earlier repair, on which this one builds.
+        repaired = [plan for plan in same_kind if plan.status == "repaired" and len(repairs) == 1]
+        gone = {id(each) for each in [*repaired, *(plan for plan, _ in superseded), repair.after]}
         results = [result for result in results if id(result) not in gone]
     if repairs:
         checks = _of_kind(results, "AcCheck")

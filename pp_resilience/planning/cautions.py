@@ -7,6 +7,10 @@ _FAR_MORE = 2  # times the limit: most storms then lie well outside what the mod
 USE_PROTECTION = "To choose lines at least expected cost, use plan_protection, or the command protect."
 
 
+def caution(text: str) -> str:
+    return _MARK + text
+
+
 def cautions_in(notes: Iterable[str]) -> tuple[str, ...]:
     return tuple(note for note in notes if note.startswith(_MARK))
 

@@ -104,6 +104,7 @@ class Search(Generic[PlanT]):
         self._ended = False
         self._interrupted = False
         self._out_of_time = False
+        self._is_doubtful = False
         self._bar: tqdm | None = None
 
     def __enter__(self) -> Self:
@@ -144,7 +145,8 @@ class Search(Generic[PlanT]):
 
     @property
     def proven(self) -> bool:
-        return relative_gap(self._lower_bound, self._upper_bound) <= max(self.gap, _LEAST_GAP)
+        is_closed = relative_gap(self._lower_bound, self._upper_bound) <= max(self.gap, _LEAST_GAP)
+        return is_closed and not self._is_doubtful
 
     @property
     def done(self) -> bool:
@@ -192,6 +194,10 @@ class Search(Generic[PlanT]):
         self._check_number(lower_bound, "a lower bound")
         self._lower_bound = max(self._lower_bound, float(lower_bound))
         self._check_bounds()
+
+    def doubt(self) -> None:
+        """Record that the incumbent's cost is an estimate from too few samples to prove anything."""
+        self._is_doubtful = True
 
     def stop_for_time(self) -> None:
         """Record that the search gives up before its deadline, because too little is left for another step."""

@@ -41,3 +41,18 @@ def village(no_load_cost=50.0):
     pp.create_poly_cost(net, 0, "gen", 10.0)
     pp.create_poly_cost(net, 1, "gen", 10.0, cp0_eur=no_load_cost)
     return net
+
+
+def radial(lines, units, loads):
+    """`units` are (bus, maximum, no-load cost), the first a slack. `loads` are the buses that draw 10 MW."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, np.max(lines) + 1, 110.0)
+    for ends in lines:
+        pp.create_line_from_parameters(net, *ends, 10.0, 0.03, 0.2, 0.0, 1.0)
+    for bus, most, no_load_cost in units:
+        gen = pp.create_gen(
+            net, bus, 0.0, slack=net.gen.empty, controllable=True, min_p_mw=0.0, max_p_mw=most
+        )
+        pp.create_poly_cost(net, gen, "gen", 10.0, cp0_eur=no_load_cost)
+    pp.create_loads(net, loads, 10.0)
+    return net

@@ -15,7 +15,7 @@ from pp_resilience.planning.commitment.storms import Storms
 from pp_resilience.planning.sampled_states import Stream
 from pp_resilience.planning.search import Search, SolveOptions
 from pp_resilience.solver import Deadline
-from tests.commitment.cases import FEW, likely_study, village, with_followers
+from tests.commitment.cases import FEW, likely_study, radial, village, with_followers
 from tests.commitment.reference import expected_cost, out_probability
 
 DEFAULTS = dict.fromkeys(("storm_load_scale", "repair_hours", "restoration", "must_run")) | {
@@ -124,3 +124,35 @@ def test_without_failures_the_plan_is_the_cheapest_schedule_and_exact():
     assert plan.objective == pytest.approx(expected_cost(net, settings))
     assert np.isnan(plan.storm_gap) and plan.storm_runs.empty and plan.buses.empty
     assert plan.summary().startswith("Run the same units as without a storm.")
+
+
+def test_a_source_may_serve_an_island_whose_load_the_schedule_sheds():
+    """With the diesel: 9,000 + 180 of fuel, 2 MW shed at 1,000, and line 0 out alone or with line 1."""
+    net = radial([(0, 1), (1, 2)], [(0, 100.0, 0.0), (2, 8.0, 9000.0), (0, 1.0, 50_000.0)], [1, 2])
+    net.line.loc[0, "max_i_ka"] = 10 / 110 / 3**0.5
+    prices = {"voll": {0: 10_000, 1: 1000}, "curtailment_cost": 0.0}
+    plan = ppr.plan_commitment(net, {0: [0.1], 1: [0.7]}, **prices, samples=4000, gap=0.02)
+    true_cost = 9180 + 2000 + 0.07 * 100_000 + 0.03 * 28_000
+    assert plan.commitment.at[0, ("gen", 1)]
+    assert plan.lower_bound <= true_cost == pytest.approx(plan.objective, abs=4 * plan.standard_error)
+
+
+def test_the_bound_allows_for_a_rare_loss_beside_a_common_one():
+    """No schedule avoids the 20,000 of line 0. The diesel avoids the 500 of line 1, for 50."""
+    net = radial([(0, 1), (0, 2)], [(0, 100.0, 0.0), (2, 10.0, 50.0), (0, 1.0, 5000.0)], [1, 2])
+    plans = [
+        ppr.plan_commitment(net, {0: [0.2], 1: [0.005]}, curtailment_cost=0.0, seed=seed, max_samples=20_000)
+        for seed in range(10)
+    ]
+    assert all(plan.commitment.at[0, ("gen", 1)] for plan in plans)
+    assert sum(plan.lower_bound > 20_250 for plan in plans) <= 1
+
+
+def test_what_the_schedule_sheds_counts_at_the_load_of_the_storm():
+    net = radial([(0, 1)], [(0, 8.0, 0.0)], [1])
+    plan = ppr.plan_commitment(net, {0: [0.0]}, storm_load_scale=1.5, **FEW)
+    assert plan.energy_not_served_mwh == pytest.approx(7)
+    assert ppr.worth(net, plan, samples=2).table.energy_not_served_mwh.tolist() == pytest.approx([7, 7])
+    assert ppr.check_rules(net, plan).empty
+    robust = ppr.plan_hardening(net, {0: [0.0]}, storm_load_scale=1.5)
+    assert robust.costs.shedding + robust.costs.scheduled_shedding == pytest.approx(70_000)

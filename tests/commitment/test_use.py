@@ -4,6 +4,7 @@ import copy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pandapower.toolbox import nets_equal
 import pp_resilience as ppr
 from pp_resilience.examples import hardening as example
 from pp_resilience.planning.commitment import rounds
+from pp_resilience.planning.commitment.estimates import Estimator
 from tests.commitment.cases import FEW, likely_study, village
 from tests.commitment.reference import expected_cost
 
@@ -191,3 +193,39 @@ def test_worth_takes_a_repaired_plan_without_its_losses():
     compared = ppr.worth(net, ppr.repair_ac(net, plan).plan)
     assert compared.table.cost["with"] == pytest.approx(plan.objective, rel=0.02)
     assert np.isclose(compared.table.energy_not_served_mwh["without"], 10, rtol=0.15)
+
+
+def test_a_cost_from_too_few_storms_is_never_called_optimal():
+    plan = ppr.plan_commitment(village(), {0: [0.005]}, time_limit_s=0)
+    assert plan.status == "time_limit"
+    assert "too few to trust" in plan.summary() and plan.summary().startswith("Caution: no sample was solved")
+
+
+def test_a_new_reserve_requirement_spares_the_hours_that_have_passed():
+    net = village()
+    net.gen["reserve_cost"] = 1.0
+    first = ppr.plan_commitment(net, {0: [0.0, 0.0]}, **FEW)
+    required = {"spinning_reserve": 0.2, "regulation_up": 0.1}
+    plan = ppr.plan_commitment(net, {0: [0.0, 0.0]}, previous=first, hours_passed=1, **required, **FEW)
+    assert plan.reserve_mw.sum(axis=1).tolist() == pytest.approx([0, 1.8], abs=1e-4)
+    assert ppr.check_rules(net, plan).empty
+
+
+def test_worth_refuses_crews_for_a_commitment_plan():
+    net, _, plan = planned()
+    with pytest.raises(ppr.InputError, match="crews"):
+        ppr.worth(net, plan, restoration=ppr.Restoration(crews=1))
+
+
+def test_ctrl_c_in_worth_keeps_the_storms_that_both_sides_have_met(monkeypatch):
+    net, _, plan = planned()
+    estimate, calls = Estimator.estimate, count()
+
+    def interrupted(*arguments):
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+        return estimate(*arguments)
+
+    monkeypatch.setattr(Estimator, "histories_per_draw", lambda *_: 40)
+    monkeypatch.setattr(Estimator, "estimate", interrupted)
+    assert "Ctrl-C after 40 of 1,000 samples" in ppr.worth(net, plan).summary()

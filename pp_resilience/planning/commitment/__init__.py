@@ -92,7 +92,7 @@ def plan_commitment(
     curtailment_cost : float, default 1000
         Price per MWh by which a unit is lowered beyond its reserve.
     samples : int, optional
-        Histories in the first sample. By default enough for 50 to 400 states in each hour, by the grid's size.
+        Histories in the first sample. By default enough for 50 to 200 states in each hour, by the grid's size.
     seed : int or None, default 0
         The same seed gives the same storms. None takes a fresh one.
     restoration : bool or Restoration, optional

@@ -14,6 +14,7 @@ from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.islands import idle_storage_notes
 from ...operation.states import STORM, States, without_noise
 from ...operation.statistics import CONFIDENCE, LEAST_LOSSES
+from ..cautions import caution
 from ..search import Search
 from ..unit_commitment.result import (
     check_bounded,
@@ -23,12 +24,13 @@ from ..unit_commitment.result import (
     schedule_tables,
 )
 from ..unit_commitment.schedule import UnitSchedule
+from .estimates import Estimate
 from .measurement import Measurement
 from .outlook import Outlook
 from .previous import Previous
 from .recourse import base_points
 from .result import CommitmentPlan
-from .rounds import Progress
+from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress
 
 
 def build_plan(
@@ -61,6 +63,8 @@ def build_plan(
     }
     search.replace_incumbent(progress, measured.cost)
     search.prove(measured.lower_bound)
+    if _has_few_losses(progress, fresh) and fresh.histories < MOST_HISTORIES_WITHOUT_LOSS:
+        search.doubt()
     notes = [
         *grid.notes,
         *previous.notes,
@@ -100,16 +104,20 @@ def build_plan(
     )
 
 
+def _has_few_losses(progress: Progress, fresh: Estimate) -> bool:
+    return np.count_nonzero(fresh.cost) < LEAST_LOSSES and not progress.estimator.storms.is_certain
+
+
 def _notes(net: Any, progress: Progress, measured: Measurement, storm: Any) -> list[str]:
     storms, fresh = progress.estimator.storms, measured.fresh
     notes = [*storms.model.notes, *idle_storage_notes(net)]
     if not progress.rounds:
+        notes.append(caution("no sample was solved in time, so this is only the best of the alternatives."))
+    if _has_few_losses(progress, fresh):
+        losses = f"{np.count_nonzero(fresh.cost)} of {fresh.histories:,} fresh storms have a loss"
+        is_rare = fresh.histories >= MOST_HISTORIES_WITHOUT_LOSS
         notes.append(
-            "No sample was solved in time, so this is the best of the alternatives. Raise time_limit_s."
-        )
-    if (losses := np.count_nonzero(fresh.cost)) < LEAST_LOSSES and not storms.is_certain:
-        notes.append(
-            f"Only {losses} of {fresh.histories:,} fresh storms have a loss, too few to trust its standard error."
+            f"Only {losses}." if is_rare else caution(f"only {losses}, too few to trust the expected cost.")
         )
     if (hardened := flags(net.line, "line", "hardened", False).sum()) and not isinstance(storm, Exposure):
         notes.append(

@@ -56,6 +56,7 @@ class ScheduleData(CommitmentData):
             demand_mw=self.demand_mw[own],
             storm_factor=self.storm_factor[own],
             first_hour=hour,
+            hours_passed=int(hour < self.hours_passed),
             passed=passed.during(own) if passed and hour < len(passed.on) else None,
         )
 
@@ -78,7 +79,7 @@ def read_outages(net: pandapowerNet, grid: Grid, settings: Mapping[str, Any]) ->
         if getattr(model.restoration, name, None) is not None:
             raise InputError(
                 f"plan_commitment cannot plan for {name}, with which one line's outage depends on the others. "
-                "Plan without, and give the plan to worth with them."
+                "Leave it out."
             )
     return model
 

@@ -60,6 +60,9 @@ class Estimator:
     def work_per_history(self) -> float:
         return self.recourse.stage.work_per_state * min(self.storms.hours_kept, self.storms.hours)
 
+    def histories_per_draw(self, schedules: int) -> int:
+        return int(np.clip(_WORK_PER_DRAW / schedules / self.work_per_history, *_HISTORIES_PER_DRAW))
+
     def estimate(
         self,
         schedules: Sequence[list[BasePoint]],
@@ -72,7 +75,7 @@ class Estimator:
 
         A few are drawn even if the time is up.
         """
-        step = int(np.clip(_WORK_PER_DRAW / len(schedules) / self.work_per_history, *_HISTORIES_PER_DRAW))
+        step = self.histories_per_draw(len(schedules))
         estimates: list[Estimate] = []
         drawn = 0
         while drawn < samples and not (drawn and deadline.expired):

@@ -67,7 +67,7 @@ def _estimate_closely(progress: Progress, gap: float, max_samples: int, deadline
     cheap, most = (
         min(max_samples, work / estimator.work_per_history) for work in (_CHEAP_WORK, _MOST_FRESH_WORK)
     )
-    room, room_error = progress.rounds[-1][1:3] if progress.rounds else (0.0, 0.0)
+    room, room_error = next(((last.room, last.room_error) for last in progress.rounds[-1:]), (0.0, 0.0))
 
     def needed(estimates: list[Estimate]) -> float:
         (fresh,) = estimates
@@ -119,7 +119,7 @@ def _compare(
         return np.maximum(fresh.mean(getattr(fresh, name)) + means - means[0], 0.0)
 
     schedule_cost = np.array([progress.first_stage_cost(each) for each in schedules.values()])
-    scheduled_mwh = [each.shed_mw.clip(min=0).sum() for each in schedules.values()]
+    scheduled_mwh = [each.lost_mw(progress.data).sum() for each in schedules.values()]
     cost = schedule_cost + beside_plan("cost")
     columns = {
         "cost": cost,

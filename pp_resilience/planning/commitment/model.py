@@ -97,5 +97,5 @@ def _add_flat_reserve(model: Model, data: ScheduleData, stage: CommitmentStage) 
         return 0.0
     lacking = model.variables("reserve that is lacking", data.hours)
     required_mw = data.reserve_share * np.maximum(data.demand_mw, 0).sum(axis=1)
-    model.add("flat reserve", stage.reserve.sum(axis=1) + lacking >= required_mw)
+    model.add("flat reserve", (stage.reserve.sum(axis=1) + lacking - required_mw)[data.hours_passed :] >= 0)
     return lacking.sum() * data.price_scale

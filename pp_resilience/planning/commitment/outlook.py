@@ -40,7 +40,7 @@ def look_ahead(progress: Progress, fresh: Estimate, max_samples: int, deadline: 
     wanted = min(int(np.clip(_WORK / work, *_HISTORIES)), max_samples)
     buses, bus = np.unique(grid.loads.bus, return_inverse=True)
     at_bus = sparse.csr_array((np.ones(bus.size), (np.arange(bus.size), bus)), shape=(bus.size, buses.size))
-    scheduled_mw = schedule.shed_mw.clip(min=0)
+    scheduled_mw = schedule.lost_mw(data)
     parts: list[tuple[np.ndarray, ...]] = []
     drawn = 0
     while drawn < wanted and not (drawn and deadline.expired):

@@ -58,7 +58,7 @@ def start_from(
     found = Previous(by_new_hours(on), by_new_hours(plan.reserve_mw) if plan else None, passed)
     if not passed:
         return data, found
-    data = with_commitment(data, on.to_numpy()[:passed])
+    data = replace(with_commitment(data, on.to_numpy()[:passed]), hours_passed=passed)
     if plan and _balances(data, plan, passed):
         return replace(data, passed=plan_schedule(data, plan).during(slice(passed))), found
     note = (

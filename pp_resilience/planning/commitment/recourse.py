@@ -177,11 +177,12 @@ def _solve(stage: SecondStage, task: _Task) -> tuple[HourAnswer, list[WarmStart]
     losses = Losses(cost, sparse.csr_array(shed_mw), curtailed_mw * (cost > 0))
     if task.weights is None:
         return HourAnswer(losses, None), ends
-    prices[cost == 0] = 0.0  # no schedule does better, and prices that only break ties would fill the cut
+    # Where nothing is lost no schedule does better, so the cut is 0.
+    prices[cost == 0], dark[cost == 0] = 0.0, False
     slopes = _slopes(data, base, prices, dark)
     at_base = (base.lower_mw, base.upper_mw, base.floor_mw, base.demand_mw)
     constant = cost - sum(slope @ np.asarray(values) for slope, values in zip(slopes, at_base, strict=True))
-    on = _gain_from_a_source(data, task, out, prices, dark & (cost > 0)[:, None])
+    on = _gain_from_a_source(data, task, out, prices, dark)
     summed = RangeSlopes(*(task.weights @ slope for slope in slopes))
     return HourAnswer(losses, Cuts(task.weights @ constant, summed, -task.weights @ on)), ends
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ...hazard.scope import scope_in
 from ...inputs.remarks import counted
 from ...operation.states import STORM
+from ..cautions import cautions_in
 from ..unit_commitment.result import UnitSchedulePlan, costs_sentence, units_sentence
 from .alternatives import ALL_ON, FLAT_RESERVE, FLAT_RESERVE_SHARE, STORM_BLIND
 from .outlook import BAND
@@ -182,6 +183,7 @@ class CommitmentPlan(UnitSchedulePlan):
     def summary(self) -> str:
         """The units to run, the reserve, the risk that remains, and the cost beside the alternatives."""
         rows = [
+            *cautions_in(self.notes),
             self._run_sentence(),
             units_sentence(self),
             *self._reserve_sentences(),

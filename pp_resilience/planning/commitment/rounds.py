@@ -14,7 +14,7 @@ import numpy as np
 
 from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
-from ..sampled_states import Stream
+from ..sampled_states import Scenarios, Stream
 from ..search import Search
 from ..unit_commitment.schedule import UnitSchedule
 from .data import ScheduleData
@@ -37,16 +37,17 @@ _PILOT_SHARE, _VALIDATION_SHARE = (
     0.5,
 )  # of a sample's size: differences between schedules have little noise
 _SAMPLE_TIME_SHARE = 0.85  # of a round; the rest is for validation
-_CHOICE_GAP_SHARE = 0.6  # the rest is for the fresh sample's error
+_FRESH_ERROR_SHARE = 0.3  # of the gap: a smaller standard error takes more time than another round
 
 
 class Round(NamedTuple):
-    """What one sample says of the incumbent that it left."""
+    """The schedule that one sample left, and what it says of it."""
 
+    schedule: UnitSchedule
     histories: int
-    room: float  # by how much the incumbent might be beaten
+    room: float  # by how much the schedule might be beaten
     room_error: float
-    cost: float  # of the incumbent, as far as it is known
+    cost: float  # as far as it is known
     worst_term: float  # the largest part that one history of the sample had in the control's loss
     seconds: float
 
@@ -61,8 +62,12 @@ class Progress:
 
     data: ScheduleData
     estimator: Estimator
-    incumbent: UnitSchedule
+    start: UnitSchedule
     rounds: list[Round] = field(default_factory=list)
+
+    @property
+    def incumbent(self) -> UnitSchedule:
+        return self.rounds[-1].schedule if self.rounds else self.start
 
     def first_stage_cost(self, schedule: UnitSchedule) -> float:
         return sum(schedule.costs(self.data).values())
@@ -98,7 +103,7 @@ def choose_start(progress: Progress, rivals: list[UnitSchedule], samples: int, d
         schedules, Stream(PILOT), max(int(_PILOT_SHARE * samples), 2), deadline
     )
     best = int(terms.mean(axis=1).argmin())
-    progress.incumbent = schedules[best]
+    progress.start = schedules[best]
     progress.learn_importance(estimates[best])
 
 
@@ -134,60 +139,55 @@ def _first_states(estimator: Estimator) -> float:
 
 def _solve_round(progress: Progress, search: Search, samples: int) -> float | None:
     """Returns by what factor the next sample should be larger, if one is called for."""
-    data, estimator, number, deadline = (
-        progress.data,
-        progress.estimator,
-        len(progress.rounds),
-        search.deadline,
-    )
+    estimator, number, deadline = progress.estimator, len(progress.rounds), search.deadline
     search.show(f"{samples:,} samples")
     hours_kept = max(estimator.storms.hours_kept, _first_states(estimator) / samples)
     sample = replace(estimator.storms, hours_kept=hours_kept).draw(Stream(CHOICE, number), samples).scenarios
-    control, best, lower_bound, is_finished = METHODS[search.options.method](
-        data,
-        estimator.recourse,
-        sample,
-        progress.incumbent,
-        search,
-        deadline.share(_SAMPLE_TIME_SHARE),
-        number > 0,
-    )
-    control_terms, best_terms = (
-        sample.weight * (sample.hours @ trial.state_cost) for trial in (control, best)
-    )
-    room, room_error, cost = (
-        control.cost - lower_bound,
-        standard_error(control_terms - best_terms),
-        control.cost,
-    )
-    if best.cost < control.cost:
-        count = max(int(_VALIDATION_SHARE * samples), 2)
-        terms, estimates = progress.compare(
-            [control.schedule, best.schedule], Stream(VALIDATION, number), count, deadline
-        )
-        savings = terms[0] - terms[1]
-        if wins := savings.mean() > 0:
-            progress.incumbent, cost = best.schedule, max(cost - savings.mean(), best.cost)
-            room, room_error = room - savings.mean(), np.hypot(room_error, standard_error(savings))
-        progress.learn_importance(estimates[int(wins)])
-    unproven = best.cost - lower_bound
-    # Luck can make the saving exceed the room. What the sample leaves unproven of its own optimum remains.
-    found = Round(
-        samples, max(room, unproven), float(room_error), cost, control_terms.max(), deadline.elapsed_s
-    )
-    # A round that was cut short may have had no time for its bound. The last one's holds for a better incumbent too.
-    if is_finished or not progress.rounds or found.doubt < progress.rounds[-1].doubt:
+    solve, until = METHODS[search.options.method], deadline.share(_SAMPLE_TIME_SHARE)
+    solved = solve(progress.data, estimator.recourse, sample, progress.incumbent, search, until, number > 0)
+    found = _validated(progress, sample, solved, deadline)
+    # A round that was cut short may have had no time for its bound.
+    if solved.is_finished or not number or found.doubt < progress.rounds[-1].doubt:
         progress.rounds.append(found)
-    if not is_finished:
+    if not solved.is_finished:
         raise OutOfTime
     if estimator.storms.is_certain:
         return None if number else 1.0
-    if np.count_nonzero(control_terms) < LEAST_LOSSES:
+    if np.count_nonzero(sample.hours @ solved.start.state_cost) < LEAST_LOSSES:
         return _GROWTH[1] if samples < MOST_HISTORIES_WITHOUT_LOSS else None
-    allowed, sampling = search.gap * abs(cost), found.doubt - unproven
-    if number == 0:  # it was solved only roughly, and its noise is that of a poor control
-        return _GROWTH[0] if found.doubt > _CHOICE_GAP_SHARE * search.gap * abs(cost) else None
-    enough = max(_CHOICE_GAP_SHARE * allowed - unproven, allowed / 4)
-    if sampling <= enough:
+    allowed = search.gap * abs(found.cost)
+    if found.room + STANDARD_ERRORS * np.hypot(found.room_error, _FRESH_ERROR_SHARE * allowed) <= allowed:
         return None
-    return float(np.clip(sampling / (enough or 1e-300), *_GROWTH))
+    if not number:  # it was solved only roughly, and its noise is that of a poor control
+        return _GROWTH[0]
+    unproven = solved.best.cost - solved.lower_bound
+    sampling, enough = found.doubt - unproven, max(allowed / 2 - unproven, allowed / 4)
+    return None if sampling <= enough else float(np.clip(sampling / (enough or 1e-300), *_GROWTH))
+
+
+def _validated(progress: Progress, sample: Scenarios, solved: SampleSolution, deadline: Deadline) -> Round:
+    """The sample's best schedule takes the control's place if it also wins on other histories."""
+    control, best, lower_bound, _ = solved
+    control_terms, best_terms = (sample.weight * (sample.hours @ each.state_cost) for each in (control, best))
+    worst_term = control_terms.max()
+    # The sample may have missed a loss as large as its worst that some schedule avoids. By the rule of three, its
+    # probability is under 3 / n with 95% confidence.
+    missed = 0.0 if progress.estimator.storms.is_certain else 3 * worst_term / sample.histories
+    errors = [standard_error(control_terms - best_terms), missed / STANDARD_ERRORS]
+    schedule, saving = control.schedule, 0.0
+    if best.cost < control.cost:
+        stream, count = (
+            Stream(VALIDATION, len(progress.rounds)),
+            max(int(_VALIDATION_SHARE * sample.histories), 2),
+        )
+        terms, estimates = progress.compare([control.schedule, best.schedule], stream, count, deadline)
+        savings = terms[0] - terms[1]
+        if wins := savings.mean() > 0:
+            schedule, saving = best.schedule, savings.mean()
+            errors.append(standard_error(savings))
+        progress.learn_importance(estimates[int(wins)])
+    cost = max(control.cost - saving, best.cost)  # by luck the saving can exceed what the sample shows
+    room_error = float(np.linalg.norm(errors))
+    return Round(
+        schedule, sample.histories, cost - lower_bound, room_error, cost, worst_term, deadline.elapsed_s
+    )

@@ -77,6 +77,7 @@ class CommitmentData:
     spinning_reserve: float
     regulation_up: float
     regulation_down: float
+    hours_passed: int = 0  # the three requirements hold only after these
 
     @property
     def hours(self) -> int:

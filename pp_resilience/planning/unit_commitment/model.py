@@ -100,7 +100,7 @@ def add_first_stage(
         # The paper has no DC lines, no units that cannot be controlled, and no shedding in this stage.
         network.link * grid.links.price,
         (on * limits.upper_mw - output) * (~units.controllable * data.curtailment_cost),
-        shed * data.shed_price,
+        shed * data.storm_factor * data.shed_price,
     )
     return CommitmentStage(
         on=on,
@@ -252,7 +252,9 @@ def _add_regulation(
         regulation = model.variables("regulation", on.shape)
         model.add("regulation within 5 minutes", regulation <= on * data.limits.regulation_limit_mw)
         load = np.maximum(data.demand_mw, 0).sum(axis=1)
-        model.add("regulation required", regulation.sum(axis=1) >= share_of_load * load)
+        model.add(
+            "regulation required", (regulation.sum(axis=1) - share_of_load * load)[data.hours_passed :] >= 0
+        )
         return regulation
 
     up, down = add_one_way(data.regulation_up), add_one_way(data.regulation_down)
@@ -287,7 +289,8 @@ def _add_reserve_requirement(
     if data.spinning_reserve:
         largest = model.variables("largest unit", (data.hours, 1))
         model.add("largest unit", largest >= output + reserve)
-        model.add("reserve required", reserve.sum(axis=1) >= data.spinning_reserve * largest[:, 0])
+        spare = reserve.sum(axis=1) - data.spinning_reserve * largest[:, 0]
+        model.add("reserve required", spare[data.hours_passed :] >= 0)
 
 
 def _add_lowest_output(model: Model, data: CommitmentData, on: Variables, reached: Expression) -> Expression:

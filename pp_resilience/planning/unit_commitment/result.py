@@ -117,7 +117,7 @@ def schedule_notes(data: CommitmentData, schedule: UnitSchedule) -> list[str]:
             f"{held} units have a ramp_mw_per_min of 0, so they keep one output while on and hold no reserve. "
             "An empty cell means no limit."
         )
-    if (shed := schedule.shed_mw.clip(min=0).sum()) > _NEGLIGIBLE_MW:
+    if (shed := schedule.lost_mw(data).sum()) > _NEGLIGIBLE_MW:
         notes.append(
             f"No schedule serves all load even on the intact grid. This one sheds {shed:,.1f} MWh, at voll."
         )

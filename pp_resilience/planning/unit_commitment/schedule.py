@@ -39,6 +39,10 @@ class UnitSchedule:
             **{name: np.vstack([vars(part)[name] for part in parts]) for name in vars(parts[0])}
         )
 
+    def lost_mw(self, data: CommitmentData) -> np.ndarray:
+        """Hours by loads: what the schedule itself sheds of the load in the storm."""
+        return self.shed_mw.clip(min=0) * data.storm_factor
+
     def base_points(self, data: CommitmentData) -> list[BasePoint]:
         """By hour. `Redispatch` solves the second stage from these."""
         output, floor = self.output_mw, data.limits.floor_mw * self.on
@@ -60,7 +64,7 @@ class UnitSchedule:
             "reserve": self.reserve_mw @ units.reserve_cost
             + self.regulation_up_mw @ limits.regulation_up_cost
             + self.regulation_down_mw @ limits.regulation_down_cost,
-            "scheduled_shedding": self.shed_mw @ data.shed_price,
+            "scheduled_shedding": (self.shed_mw * data.storm_factor) @ data.shed_price,
             "scheduled_curtailment": unused * data.curtailment_cost,
         }
         return {name: float(part.sum()) for name, part in parts.items()}

@@ -82,7 +82,8 @@ def worth(
         It differs from the default of the planners, so that the storms are fresh.
     time_limit_s : float, optional
         At this limit, as at Ctrl-C, the storms that both sides have met are compared, or the best alternative found
-        is taken. The plan's own scenarios for a secure dispatch are always gone through to the end.
+        is taken. The plan's own scenarios for a secure dispatch are always gone through to the end, and a
+        storm-blind schedule is always found.
     executor : concurrent.futures.Executor or Dask client, optional
         Spreads the work over its workers.
     progress : bool, default False

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...deadline import Cutoff
+from ...errors import InputError
 from ...grid import read_grid
 from ...inputs import keyed_by_label
 from ...operation.assessment import read_effort, scope_notes
@@ -72,11 +75,13 @@ class _Schedules:
             options.load_scale, given_or(settings["storm_load_scale"], settings["load_scale"])
         )
         self.notes: tuple[str, ...] = ()
+        self.cutoff = Cutoff(options.deadline)
         factors, own = self._recourse.stage.redispatch.factors, plan_schedule(data, plan)
+        passed = settings.get("hours_passed", 0)
         if covers_losses(grid, plan):
-            own = without_losses(data, own, factors)
+            own = without_losses(replace(data, hours_passed=passed), own, factors)
             self.notes += ("The plan's outputs are taken without their AC losses, as the baseline's are.",)
-        data, _ = start_from(data, plan, settings.get("hours_passed", 0), None)
+        data, _ = start_from(data, plan, passed, None)
         improve_until = options.deadline.share(_BLIND_TIME)
         blind = schedule_intact_grid(
             data, factors, settings["solver"], DEFAULT_GAP, Deadline(), improve_until
@@ -87,6 +92,12 @@ class _Schedules:
     @property
     def repairs(self) -> str:
         return "with repair" if self._repair_hours is not None or self._restoration else "without repair"
+
+    @property
+    def has_crews_or_ties(self) -> bool:
+        return any(
+            getattr(self._restoration, name, None) is not None for name in ("crews", "switching_hours")
+        )
 
     def meet(self, storms: tuple[Any, Any], deadline: Deadline) -> list[_Side]:
         """Each schedule in its own storm. Both draw the same histories, so that their difference has little noise."""
@@ -100,32 +111,59 @@ class _Schedules:
                 bases[0][:1], Stream(PILOT, 1), count, deadline.share(_PILOT_SHARE / 4)
             )
             drawn = drawn.by_importance(pilot.storm, pilot.cost)
-        sides: list[_Side] = []
-        for estimator, schedule, pair in zip(estimators, self._schedules, bases, strict=True):
+        for at, estimator in enumerate(estimators):
             own = estimator.storms
             alike = len(own.model.failures.storm_weights) == len(drawn.model.failures.storm_weights)
-            own = replace(
-                own,
-                storm_probability=drawn.storm_probability if alike else None,
-                hours_kept=max(own.hours_kept, affordable),
+            probability, hours_kept = (
+                drawn.storm_probability if alike else None,
+                max(own.hours_kept, affordable),
             )
-            # The second side meets as many storms as the first had time for.
-            count, until = (sides[0].own.histories, Deadline()) if sides else (samples, deadline.share(0.5))
-            estimates = replace(estimator, storms=own).estimate(pair, Stream(WORTH), count, until)
-            scheduled_mw = np.pad(schedule.shed_mw.clip(min=0).sum(axis=1), (0, own.hours))[: own.hours]
-            sides.append(_Side(sum(schedule.costs(self._data).values()), scheduled_mw, *estimates))
+            estimators[at] = replace(
+                estimator, storms=replace(own, storm_probability=probability, hours_kept=hours_kept)
+            )
+        step = estimators[0].histories_per_draw(2 * len(SIDES))
+        counts = np.diff([*range(0, samples, step), samples]).tolist()
+        draws = (
+            [
+                each.estimate(pair, Stream(WORTH, number), count, Deadline())
+                for each, pair in zip(estimators, bases, strict=True)
+            ]
+            for number, count in enumerate(counts)
+        )
+        met: list[list[list[Estimate]]] = []  # by draw and side
+        with Cutoff(deadline) as self.cutoff:
+            for draw in self.cutoff.within(draws, len(counts)):
+                met.append(draw)
+        sides = []
+        for schedule, estimator, own_draws in zip(
+            self._schedules, estimators, zip(*met, strict=True), strict=True
+        ):
+            estimates = (reduce(Estimate.followed_by, parts) for parts in zip(*own_draws, strict=True))
+            sides.append(_Side(*self._scheduled(schedule, estimator.storms.hours), *estimates))
+        self.notes += self.cutoff.notes(
+            f"{sides[0].own.histories:,} of {samples:,} samples within the schedules"
+        )
         if len(sides[0].scheduled_mw) > self._data.hours:
             self.notes += (f"After the plan's {self._data.hours} h, all units can be redispatched.",)
-        if any(getattr(self._restoration, name, None) is not None for name in ("crews", "switching_hours")):
-            self.notes += (
-                "What a schedule adds to the loss is measured with crews enough and ties left open.",
-            )
         return sides
 
     def demand_mw(self, hours: int) -> np.ndarray:
         """Hours by loads, in the storm. With restoration a profile of another length is repeated, as in `assess`."""
         profile = read_demand(self._data.grid, self.load_scale, None if self._restoration else hours)
         return profile.mw[profile.at(np.arange(hours))]
+
+    def _scheduled(self, schedule: UnitSchedule, hours: int) -> tuple[float, np.ndarray]:
+        """A schedule's cost, and by hour of the storm what it sheds itself of the loads that apply."""
+        shared, costs = min(hours, self._data.hours), schedule.costs(self._data)
+        lost_mw = np.maximum(self.demand_mw(hours), 0)
+        lost_mw[:shared] *= self._unserved_share(schedule)[:shared]
+        lost_mw[shared:] = 0.0
+        costs["scheduled_shedding"] = (lost_mw @ self._data.shed_price).sum()
+        return sum(costs.values()), lost_mw.sum(axis=1)
+
+    def _unserved_share(self, schedule: UnitSchedule) -> np.ndarray:
+        demand_mw = self._data.demand_mw
+        return np.divide(schedule.shed_mw, demand_mw, out=np.zeros(demand_mw.shape), where=demand_mw != 0)
 
     def _estimator(self, storm: Any) -> Estimator:
         grid, repair_hours = self._data.grid, for_all_lines(self._repair_hours, self._net)
@@ -139,9 +177,7 @@ class _Schedules:
         demands_mw = self.demand_mw(estimator.storms.hours)
         peak = redispatch.free_base(demands_mw[demands_mw.sum(axis=1).argmax()])
         free = [redispatch.free_base(demand_mw, peak) for demand_mw in demands_mw]
-        unserved = np.divide(
-            schedule.shed_mw, data.demand_mw, out=0 * data.demand_mw, where=data.demand_mw != 0
-        )
+        unserved = self._unserved_share(schedule)
         own = [
             base._replace(demand_mw=demand_mw * (1 - share))
             for base, demand_mw, share in zip(base_points(data, schedule), demands_mw, unserved, strict=False)
@@ -153,6 +189,10 @@ def compare_commitment(plan: CommitmentPlan, net: pandapowerNet, options: WorthO
     options.refuse(("planned_probability",), "a commitment plan, which changes no line")
     storm = given_or(options.failure_probability, plan.settings["failure_probability"])
     schedules = _Schedules(plan, net, options)
+    if schedules.has_crews_or_ties:
+        raise InputError(
+            "crews and switching_hours do not apply to a commitment plan. Leave them out, or use assess."
+        )
     sides = schedules.meet((storm, storm), options.deadline)
 
     def row(side: _Side, estimate: Estimate, spent: float) -> dict[str, float]:
@@ -188,6 +228,11 @@ def compare_hardening(plan: HardeningPlan, net: pandapowerNet, options: WorthOpt
     storms, hardened = hardening_storms(plan, net, options)
     schedules = _Schedules(plan, net, options)
     sides = schedules.meet(storms, options.deadline.share(_HELD_TIME))
+    if schedules.has_crews_or_ties:
+        schedules.notes += (
+            "What a schedule adds to the loss is measured with crews enough and ties left open.",
+        )
+    options = replace(options, deadline=schedules.cutoff.next_stage(options.deadline).deadline)
     fields = assessed(plan, net, storms, schedules.load_scale, plan.costs["hardening"], 1.0, options)
     free, served = fields["table"], fields["served_share"].copy()
     table, extra_costs = free.copy(), [side.own.terms - side.free.terms for side in sides]

@@ -9,7 +9,7 @@ from ...grid.arguments import line_probabilities, repair_durations
 from ...inputs import resolve_labels
 from ...operation.states import INTACT, WORST
 from .audit import Audit
-from .unit_commitment import check_schedule, schedule_costs
+from .unit_commitment import check_schedule, schedule_costs, scheduled_shed_mw
 
 
 def check(audit: Audit) -> None:
@@ -73,9 +73,7 @@ def curtailed_mw(plan: Any) -> pd.DataFrame:
 
 def storm_shed_mw(plan: Any) -> pd.DataFrame:
     """Hours by loads: what the worst history sheds beyond the schedule."""
-    demand = plan.states.demand_mw
-    shed = plan.states.shed_mw
-    return shed.loc[WORST] - (shed.loc[INTACT] / demand.loc[INTACT]).fillna(0.0) * demand.loc[WORST]
+    return plan.states.shed_mw.loc[WORST] - scheduled_shed_mw(plan)
 
 
 def costs(audit: Audit) -> dict[str, float]:

@@ -1,8 +1,10 @@
 """The rules of a schedule: commitment, ramps and reserves, and what it costs."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...operation.states import INTACT
 from .audit import Audit
@@ -96,14 +98,23 @@ def _check_reserves(audit: Audit) -> None:
     audit.at_least("unit minimum", output - down, np.where(on, units.min_mw, 0))
     audit.at_least("spinning reserve", reserve, 0.0)
     audit.at_most("spinning reserve", reserve, reserve_limit_mw(audit))
+    ahead = slice(settings.get("hours_passed", 0), None)
     if required := settings["spinning_reserve"]:
-        audit.at_least("reserve required", reserve.sum(axis=1), required * (output + reserve).max(axis=1))
+        audit.at_least(
+            "reserve required", reserve[ahead].sum(axis=1), required * (output + reserve)[ahead].max(axis=1)
+        )
     load_mw = audit.states.demand_mw.loc[INTACT].clip(lower=0).sum(axis=1)
     for name, held in (("regulation_up", up), ("regulation_down", down)):
         audit.at_least("regulation", held, 0.0)
         audit.at_most("regulation", held, np.where(units.controllable, 5 * units.ramp_mw_per_min, 0))
-        audit.at_least("regulation required", held.sum(axis=1), settings[name] * load_mw)
+        audit.at_least("regulation required", held[ahead].sum(axis=1), settings[name] * load_mw[ahead])
     audit.at_most("reserve called on", audit.states.output_mw.loc[[plan.damaged_scenario]], output + reserve)
+
+
+def scheduled_shed_mw(plan: Any) -> pd.DataFrame:
+    """Hours by loads: the share that the schedule sheds, of the load in the storm."""
+    demand, shed = plan.states.demand_mw, plan.states.shed_mw
+    return (shed.loc[INTACT] / demand.loc[INTACT]).fillna(0.0) * demand.loc[plan.damaged_scenario]
 
 
 def schedule_costs(audit: Audit) -> dict[str, float]:
@@ -125,6 +136,6 @@ def schedule_costs(audit: Audit) -> dict[str, float]:
         "no_load": (on @ units.no_load_cost).sum(),
         "energy": audit.energy_cost().loc[INTACT].sum(),
         "reserve": reserves.sum(),
-        "scheduled_shedding": (audit.states.shed_mw.loc[INTACT] @ price).sum(),
+        "scheduled_shedding": (scheduled_shed_mw(plan) @ price).sum(),
         "scheduled_curtailment": unused_mw.sum() * curtailment,
     }

@@ -67,7 +67,7 @@ def schedule_intact_grid(
 
 def _key(block: ScheduleData) -> bytes:
     parts = block.demand_mw, block.limits.must_run, block.limits.may_run
-    return np.hstack(parts).tobytes() + bytes(0 if block.passed is None else block.first_hour + 1)
+    return np.hstack(parts).tobytes() + bytes(block.first_hour + 1 if block.hours_passed else 0)
 
 
 def _solve(

@@ -22,6 +22,8 @@ from ..sample import Trial
 from . import tuning
 from .master import CutRows, ScheduleMaster, sparse_cuts
 
+_BOUND_TOLERANCE = 1e-4  # of a cost, or in MW: ten times what the engine proves each state to
+
 Steps = Generator[UnitSchedule, dict[int, HourAnswer], None]
 
 
@@ -65,7 +67,16 @@ class BlockSearch:
 
     @property
     def open_gap(self) -> float:
-        return max(self.upper_bound - self.lower_bound, 0.0)
+        gap = self.upper_bound - self.lower_bound
+        if -gap > max(
+            self.tolerance,
+            _BOUND_TOLERANCE * abs(self.upper_bound),
+            _BOUND_TOLERANCE * self.data.price_scale * self.data.hours,
+        ):
+            raise SolverError(
+                "commitment: a lower bound passed the cost of a known schedule, so it cannot be trusted."
+            )
+        return max(gap, 0.0)
 
     @property
     def tolerance(self) -> float:

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "samples": 500,
     "max_samples": 4000,
     "worth_samples": 300,
+    "time_limit": 1800.0,  # compiling counts towards it, and must not change the plan on a slow machine
 }
 _RISK_SAMPLES = 500
 _NAMED_LINES = 3

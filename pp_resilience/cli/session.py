@@ -115,7 +115,7 @@ class Session:
         delivered = self._deliver(plan, solving)
         if solving.worth:
             self._compare(
-                delivered if isinstance(plan, summary.INVESTMENTS) else plan, solving, worth_options
+                delivered if isinstance(plan, summary.COMPARED_AS_REPAIRED) else plan, solving, worth_options
             )
 
     def evaluate_in_storm(self, plan: Plan, solving: Solving, **worth_options: Any) -> None:
@@ -127,8 +127,9 @@ class Session:
             self._compare(plan, solving, worth_options)
 
     def check(self, plan: Plan, time_limit_s: float, name: str = "ac", **options: Any) -> AcCheck:
-        with interrupted_after(time_limit_s, threading.Event()):
-            return self.add(name, validate_ac(self.net, plan, **options, **self.running))
+        return self.add(
+            name, validate_ac(self.net, plan, time_limit_s=time_limit_s, **options, **self.running)
+        )
 
     def repair(self, plan: Plan, check: AcCheck, time_limit_s: float) -> Plan:
         """The plan to use. One that holds already is saved under the same name, so that scripts need only one."""

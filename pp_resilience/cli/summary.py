@@ -6,12 +6,12 @@ from typing import Any
 from ..hazard.scope import DEFAULT_CURVE_SCOPE, LOST_LOAD_SCOPE
 from ..operation.bottlenecks import OPENING
 from ..planning.expansion import ExpansionPlan
-from ..planning.hardening import HardeningPlan
 from ..planning.protection import ProtectionPlan
+from ..planning.unit_commitment.result import UnitSchedulePlan
 from ..result import Result
 
-# What these are worth follows from their lines alone, so it can be measured for the repaired plan.
-INVESTMENTS = (ProtectionPlan, HardeningPlan, ExpansionPlan)
+# For the other kinds, `worth` would set a cost with losses beside a baseline without them.
+COMPARED_AS_REPAIRED = (ProtectionPlan, UnitSchedulePlan, ExpansionPlan)
 _OF_THE_PLAN = ("plan", "ac", "repair", "repaired_plan", "worth")
 
 
@@ -27,12 +27,11 @@ def plan_first(results: Mapping[str, Any]) -> str:
         in_dc = f"Before losses and voltages, in DC (plan.ppr): {plan.verdict()}"
         if repair.replanned:
             in_dc += "\nIts decisions may differ from those above, which were made again with AC in mind."
-        parts = [
-            _headed(repair.plan, repair.after, "repaired_plan.ppr"),
-            *([compared] if isinstance(plan, INVESTMENTS) else []),
-            f"{repair.summary()}\n{in_dc}",
-            *([] if isinstance(plan, INVESTMENTS) else [compared and f"Also in DC. {compared}"]),
-        ]
+        parts = [_headed(repair.plan, repair.after, "repaired_plan.ppr"), f"{repair.summary()}\n{in_dc}"]
+        if isinstance(plan, COMPARED_AS_REPAIRED):
+            parts.insert(1, compared)
+        elif compared:
+            parts.append(f"Also in DC. {compared}")
     else:
         parts = [_headed(plan, ac, "plan.ppr"), compared, ac.summary() if ac else ""]
     return _joined([*parts, *(_told(result) for name, result in results.items() if name not in _OF_THE_PLAN)])

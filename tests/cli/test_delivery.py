@@ -59,7 +59,7 @@ def test_each_result_is_on_disk_before_the_next_step_begins(run, monkeypatch):
     assert {"harden.toml", "exposure.ppr", "plan.ppr", "plan_lines.csv"} <= found["validate_ac"][0]
     assert "ac_states.csv" in found["repair_ac"][0]
     assert {"repaired_plan.ppr", "repair_changes.csv"} <= found["worth"][0]
-    assert [more.get("time_limit_s") for _, more in found.values()] == [None, 1000, float("inf")]
+    assert [more["time_limit_s"] for _, more in found.values()] == [60, 1000, float("inf")]
 
 
 def test_ctrl_c_in_a_step_that_has_nothing_yet_still_gives_the_plan_and_its_report(run, monkeypatch):

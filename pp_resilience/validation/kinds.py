@@ -115,7 +115,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         planner=None,  # the new plan would hold other storms' hours, so the two repairs could not be compared
         storm_response=storms.with_protection,
         aim=Aim.LEAST_CHANGE,
-        cost_before_repair=lambda _plan: nan,
+        cost_before_repair=lambda plan: nan if plan.state_basis is None else plan.objective,
     ),
     SecureDispatch: PlanKind(
         rules=PlanRules(security.check, security.costs),

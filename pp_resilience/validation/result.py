@@ -130,7 +130,8 @@ class AcRepair(Result):
         A fresh check of `plan`. Its `violations` and `broken_rules` are what remains wrong.
     extra_cost : float
         The rise in the objective, losses included. For a secure dispatch, the rise in hour 0's energy cost.
-        NaN for a protection plan, whose cost is an estimate over many more storms than it has states.
+        For a protection plan, a yearly estimate from what its states shed besides; NaN if it has no `state_basis`.
+        It is negative where the grid carries more in AC than DC allowed, and so sheds less.
     changes : DataFrame
         By (scenario, hour): `raised_mw` and `lowered_mw` of the units, `extra_shed_mw`, `units_started`,
         `lines_opened`, and `steps_moved`, the number of taps and shunts.

@@ -36,7 +36,8 @@ class ProtectionPlan(Plan):
     confidence : float
         Of `lower_bound`, and so of `gap` and of the status "optimal".
     costs : Series
-        The objective by part: `hardening`, `building`, `shedding`, and what `tail_weight` adds, `tail`.
+        The objective by part: `hardening`, `building`, `shedding`, and what `tail_weight` adds, `tail`. After
+        `repair_ac` also `ac_shedding`, an estimate of what is shed in AC beyond `shedding`.
     investments : DataFrame
         A row for each chosen line, by its label in the planned net, the best ratio first: `action` ("harden" or
         "build"), `candidate`, `cost`, `yearly_cost`, and what would be lost besides without this line alone:
@@ -61,6 +62,9 @@ class ProtectionPlan(Plan):
         `seconds`. The last row has the plan's own figures.
     states : States
         The planned grid "intact", and in the worst hour of some fresh storms: "storm 1" and so on.
+    state_basis : DataFrame or None
+        What `repair_ac` prices the states by: the `hours_per_year` that each stands for, and its `shed_mw` and
+        `shed_cost` in DC. A storm's hours are its line-hours out over the lines out in its worst hour.
     """
 
     standard_error: float
@@ -74,6 +78,7 @@ class ProtectionPlan(Plan):
     storms_per_year: float
     samples: int
     fresh_samples: int
+    state_basis: pd.DataFrame | None = None
 
     @property
     def hardened(self) -> list[Hashable]:
@@ -110,6 +115,11 @@ class ProtectionPlan(Plan):
 
     def verdict(self) -> str:
         """The yearly cost and how well it is known, in one line."""
+        if "ac_shedding" in self.costs:
+            return (
+                f"Yearly cost {self.objective:,.0f} ± {self.standard_error:,.0f} (standard error) after repair for AC, "
+                "with no claim to be the least (repaired)."
+            )
         if self.status == "repaired":
             return f"Yearly cost {self.objective:,.0f} as estimated in DC, with its states mended for AC (repaired)."
         return (
@@ -135,10 +145,11 @@ class ProtectionPlan(Plan):
             price = f"{self.investment:,.0f}" + (
                 "" if np.isclose(yearly, self.investment) else f", or {yearly:,.0f}"
             )
+            in_dc = "In DC, energy" if "ac_shedding" in self.costs else "Energy"
             rows = [
                 f"{actions.capitalize()} for {price} a year.",
-                f"Energy not served goes from {nothing.energy_not_served_mwh:,.1f} to "
-                f"{self.energy_not_served_mwh:,.1f} MWh a year. After its cost the plan saves "
+                f"{in_dc} not served goes from {nothing.energy_not_served_mwh:,.1f} to "
+                f"{self.alternatives.energy_not_served_mwh['plan']:,.1f} MWh a year. After its cost the plan saves "
                 f"{nothing.extra_cost:,.0f} ± {nothing.extra_standard_error:,.0f} a year.",
             ]
             if len(best := chosen.benefit_cost_ratio.dropna().head(_NAMED_LINES)):

@@ -45,7 +45,7 @@ def make_plan(
     search.prove(appraisal.lower_bound)
     new_lines = _new_lines(inputs, plan.design)
     grid = read_grid(add_lines(copy.deepcopy(net), new_lines), priced=False)
-    states = _states(grid, data, plan.design)
+    states, state_basis = _states(grid, data, plan.design)
     notes = (*_notes(search, appraisal), *plan_shedding_notes(grid, states), *inputs.notes)
     fields = search.plan_fields(fingerprint, inputs.settings, notes, data.storms.seed)
     rounds = [
@@ -84,6 +84,7 @@ def make_plan(
         storms_per_year=per_year,
         samples=progress.rounds[-1].histories if progress.rounds else 0,
         fresh_samples=plan.histories,
+        state_basis=state_basis,
     )
 
 
@@ -157,8 +158,8 @@ def _notes(search: Search[Progress], appraisal: Appraisal) -> list[str]:
     return notes
 
 
-def _states(grid: Grid, data: ProtectionData, design: np.ndarray) -> States:
-    """On the planned grid. Fuel has no price, so the units stay as near their own set points as they can."""
+def _states(grid: Grid, data: ProtectionData, design: np.ndarray) -> tuple[States, pd.DataFrame]:
+    """On the planned grid, with their `state_basis`. Fuel has no price, so units stay near their own set points."""
     redispatch = Redispatch(grid, data.shed_price, needs_source=True)
     base_of = cache(lambda demand: redispatch.free_base(data.demand.mw[demand]))
 
@@ -185,10 +186,21 @@ def _states(grid: Grid, data: ProtectionData, design: np.ndarray) -> States:
     histories = data.storms.draw(Stream(FRESH), 0, _STORMS_LOOKED_AT)
     as_is, protected = np.array(histories.unprotected), np.array(histories.protected)
     history, line, start, end = np.hstack([as_is[:, ~design[as_is[1]]], protected[:, design[protected[1]]]])
-    for number, each in enumerate(np.unique(history[end > start])[:_STORM_STATES], 1):
+    damaged = np.unique(history[end > start])
+    looked_at = damaged[_STORM_STATES] if len(damaged) > _STORM_STATES else _STORMS_LOOKED_AT
+    stands_for_h = [data.storms.as_is.failures.hours / len(states)] * len(states)
+    for number, each in enumerate(damaged[:_STORM_STATES], 1):
         own = np.flatnonzero(history == each)
         hours = np.unique(start[own])[:, None]
         is_out = (start[own] <= hours) & (hours < end[own])
         worst = is_out.sum(axis=1).argmax()
         states.append(state(f"{STORM} {number}", int(hours[worst, 0]), line[own][is_out[worst]]))
-    return States.collect(grid, nearest_own(grid, states))
+        line_hours = (end[own] - start[own]).clip(min=0).sum()
+        stands_for_h.append(line_hours / is_out[worst].sum() * histories.weight[each] / looked_at)
+    table = States.collect(grid, nearest_own(grid, states))
+    basis = {
+        "hours_per_year": data.risk.storms_per_year * np.array(stands_for_h),
+        "shed_mw": table.total_shed_mw,
+        "shed_cost": table.shed_mw.clip(lower=0) @ data.shed_price,
+    }
+    return table, pd.DataFrame(basis, table.index)

@@ -36,7 +36,7 @@ class OpfProblem:
     start_cost: np.ndarray  # by unit; infinite unless it is off and may be started
     min_vm_pu: np.ndarray  # by node
     max_vm_pu: np.ndarray
-    max_loading_pu: np.ndarray  # by branch
+    max_current_mva: np.ndarray  # ends by branches, at 1 pu; infinite where there is no limit
     offset_mva: np.ndarray
     deadline: Deadline
 
@@ -47,7 +47,7 @@ class OpfSolution:
     voltage: np.ndarray
     positions: np.ndarray  # of the taps and shunts, not yet whole
     step_gain: np.ndarray  # down and up, by tap or shunt: what one step would save, to first order
-    loading_pu: np.ndarray  # ends by branches
+    current_mva: np.ndarray  # ends by branches
     infeasibility_mva: np.ndarray  # by node: what could not be balanced, or relieved on a branch from there
     started: np.ndarray  # by unit: the share of it that is started
     cost: float  # in money: of the penalty, and of all moves but the steps
@@ -133,14 +133,44 @@ class OpfModel:
 
     def _add_reactive_power(self) -> None:
         ac = self.ac
-        self.reactive_range = ac.reactive_range(self.problem.planned, self.problem.roles)
-        low, _, high = (ac.at_nodes(mvar, ac.source_node) for mvar in self.reactive_range)
+        low, _, high = ac.reactive_range(self.problem.planned, self.problem.roles)
+        least, most = ac.reactive_limits(self.problem.roles.reference)
+        is_free = (most > least) & self.problem.roles.running
+        curved = [unit for unit in ac.curves if unit < len(ac.unit_node) and is_free[unit]]
+        self.is_plant = ac.at_nodes(is_free, ac.source_node) > 0
+        low[curved] = high[curved] = 0.0
+        low, high = (ac.at_nodes(mvar, ac.source_node) for mvar in (low, high))
         low[ac.held_node], high[ac.held_node] = -np.inf, np.inf
         low, high = np.clip([low, high], -self.far_mw, self.far_mw) * self.equations.energised / self.base_mva
         self.mvar = self.program.variables(low, high)
-        self._supply(np.arange(ac.node_count), self.mvar, 1j)
-        self.is_plant = high > low
+        self.mvar_node = np.r_[np.arange(ac.node_count), ac.unit_node[curved]]
+        self.mvar = np.r_[self.mvar, np.array([self._add_capability_curve(unit) for unit in curved], int)]
+        self._supply(self.mvar_node, self.mvar, 1j)
         self.load_of_plant = ac.node_count / max(np.count_nonzero(self.is_plant), 1)
+
+    def _add_capability_curve(self, unit: int) -> np.ndarray:
+        """The unit's reactive output, within the line of each piece that does not cut the curve at its start."""
+        mw, least, most = self.ac.curves[unit]
+        start_mw = self.start_mw[unit]
+        mvar = self.program.variables(least.min() / self.base_mva, most.max() / self.base_mva)
+        own = self.costs.unit == unit
+        moves, directions = (
+            np.r_[self.pieces[own], self.curtailed[unit]],
+            np.r_[self.costs.direction[own], -1.0],
+        )
+        piece = np.flatnonzero(np.diff(mw) > 0)
+        for side, limit in ((1, most), (-1, -least)):
+            slope = np.diff(limit)[piece] / np.diff(mw)[piece]
+            at_start = limit[piece] + slope * (start_mw - mw[piece])
+            kept = at_start >= np.interp(start_mw, mw, limit) - self.ac.tolerance_mw
+            kept |= mw[piece + (start_mw > mw[0])] == np.clip(
+                start_mw, mw[0], mw[-1]
+            )  # beyond an end, the nearest piece
+            rows = self.program.rows(-at_start[kept] / self.base_mva)
+            self.program.add(rows, mvar, side)
+            self.program.add(rows[:, None], moves, -slope[kept, None] * directions)
+            self.program.add(rows, self._powers(np.full(len(rows), np.inf), 0.0), 1.0)
+        return mvar
 
     def _add_voltages(self, voltage: np.ndarray) -> None:
         ac = self.ac
@@ -235,7 +265,7 @@ class OpfModel:
         """Half the squared current over its limit, which near the limit changes as the current does."""
         ac = self.ac
         end, branch = np.nonzero(monitored)
-        limit_mva = self.problem.max_loading_pu[branch] / ac.loading_pu_per_mva[end, branch]
+        limit_mva = self.problem.max_current_mva[end, branch]
         rows = self.program.rows(-limit_mva / 2 / self.base_mva)
         ports, growth = self.equations.ports[end, :, branch].T, self.growth[:, end, :, branch]
         for first, second, count in ((0, 0, 1), (1, 1, 1), (0, 1, 2)):
@@ -269,7 +299,7 @@ class OpfModel:
             voltage=voltage,
             positions=self.equations.positions + (moves[1] - moves[0])[:-1],
             step_gain=-optimum.reduced_cost[self.steps[:, :-1]] * self.has_room * unit_money,
-            loading_pu=np.abs((ports * voltage[ac.ends]).sum(axis=1)) * ac.loading_pu_per_mva,
+            current_mva=np.abs((ports * voltage[ac.ends]).sum(axis=1)),
             infeasibility_mva=mw[self.unbalanced].sum(axis=(0, 1))
             + ac.at_nodes(mw[self.overload], self.overload_node),
             started=np.bincount(self.standby, x[self.corners].sum(axis=(0, 1)), len(ac.unit_node)),
@@ -285,12 +315,12 @@ class OpfModel:
         costs = self.costs
         node = ac.source_node
         running = self.problem.roles.running
-        low, given, high = self.reactive_range
-        more_mvar = x[self.mvar] * self.base_mva - ac.at_nodes(given, node)
         moved_mw = np.bincount(
             costs.unit, costs.direction * x[self.pieces] * self.base_mva, len(self.start_mw)
         )
         output_mw = self.start_mw + moved_mw - mw[self.curtailed]
+        low, given, high = ac.reactive_range(replace(planned, output_mw=output_mw), self.problem.roles)
+        more_mvar = ac.at_nodes(x[self.mvar] * self.base_mva, self.mvar_node) - ac.at_nodes(given, node)
         shed_mw = planned.shed_mw + mw[self.served[0]] - mw[self.served[1]]
         return replace(
             planned,

@@ -24,17 +24,17 @@ def relaxed_opf(
     equations = AcEquations(ac, state, problem.roles)
     if near is None:
         voltage = np.exp(1j * equations.dc_angles(state))
-        loading_pu = np.zeros(ac.ends.shape)
-        loading_pu[:, ac.branch] = np.abs(np.asarray(state.flow_mw)) / ac.grid.branches.rating_mw
+        current_mva = np.zeros(ac.ends.shape)
+        current_mva[:, ac.branch] = np.abs(np.asarray(state.flow_mw))
     else:
-        voltage, loading_pu = near.voltage, near.loading_pu
-    rated = (ac.loading_pu_per_mva > 0) & equations.live
+        voltage, current_mva = near.voltage, near.current_mva
+    rated = np.isfinite(problem.max_current_mva) & equations.live
     monitored = rated & (len(ac.branch) <= _FEW_BRANCHES)
     while True:
-        monitored |= rated & (loading_pu > _MONITORED_LOADING_PU * problem.max_loading_pu)
+        monitored |= rated & (current_mva > _MONITORED_LOADING_PU * problem.max_current_mva)
         solution = OpfModel(ac, problem, equations, voltage, monitored, move_steps).solve()
-        voltage, loading_pu = solution.voltage, solution.loading_pu
-        if not (rated & ~monitored & (loading_pu > problem.max_loading_pu)).any():
+        voltage, current_mva = solution.voltage, solution.current_mva
+        if not (rated & ~monitored & (current_mva > problem.max_current_mva)).any():
             return solution
 
 

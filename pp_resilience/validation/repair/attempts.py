@@ -22,10 +22,10 @@ from ..power_flow.violations import Violation
 from ..rules.audit import Audit
 from .corrective_opf import AllowedControls, correct_state, units_to_start
 from .coupling import StateCoupling
-from .recommit import recommitted, start_costs
+from .recommit import recommitted
 from .refresh import repaired_plan
 
-_RECOMMITMENTS = 3
+_ROUNDS = 4
 _RepairCache = dict[bool, dict]  # the repaired states so far, with and without curtailment
 
 
@@ -36,7 +36,8 @@ class RepairAttempt:
     changes: pd.DataFrame
     broken_rules: pd.DataFrame
     failures: int
-    deficient: list[State]  # the states that fail or shed more, as they were before their repair
+    deficient: list[State]  # the states that fail or shed more, as they were before their repair; worst first
+    ceiling_mw: np.ndarray  # states by units: for the next attempt to curtail less
 
     @property
     def rank(self) -> tuple[float, ...]:
@@ -87,16 +88,20 @@ class RepairRun:
         controls = AllowedControls(prices, switchable, self.preexisting, self.deadline)
         cache: _RepairCache = {False: {}, True: {}}
         attempt_at = partial(self._attempt, checker, controls, audit.states, cache)
-        best = attempt = self.completed(partial(attempt_at, audit))
+        ceiling_mw = np.full(audit.states.output_mw.shape, np.inf)
+        best = attempt = self.completed(partial(attempt_at, audit, ceiling_mw))
         with self.stoppable():
-            for _ in range(_RECOMMITMENTS if self.kind.recommits else 0):
+            for _ in range(_ROUNDS if self.kind.recommits else 0):
                 if self.stopped:
                     break
-                plan = recommitted(audit, self._units_needed(audit, checker, controls, attempt.deficient))
-                if plan is None:
+                plan = self._recommitted(audit, checker, controls, attempt.deficient)
+                if plan is not None:
+                    audit = audit.of(plan)
+                elif (attempt.ceiling_mw < ceiling_mw).any():
+                    ceiling_mw = np.minimum(ceiling_mw, attempt.ceiling_mw)
+                else:
                     break
-                audit = audit.of(plan)
-                attempt = attempt_at(audit)
+                attempt = attempt_at(audit, ceiling_mw)
                 if attempt.rank < best.rank:
                     best = attempt
         return best
@@ -104,19 +109,21 @@ class RepairRun:
     def _bar(self, name: str, total: int) -> tqdm:
         return tqdm(desc=name, total=total, leave=False, disable=not self.progress, unit="state")
 
-    def _units_needed(
+    def _recommitted(
         self, audit: Audit, checker: AcChecker, controls: AllowedControls, states: list[State]
-    ) -> np.ndarray:
-        needed = np.zeros(audit.plan.commitment.shape, bool)
-        function = partial(
-            units_to_start, controls=replace(controls, may_curtail=True), start_cost=start_costs(audit)
-        )
+    ) -> Plan | None:
+        known: dict[bytes, dict] = {}
         with self._bar("Units to start", len(states)) as bar:
-            for state, units in zip(
-                states, checker.map_states(function, states, bar, self.executor, {}), strict=True
-            ):
-                needed[state.hour] |= units
-        return needed
+
+            def choose(state: State, start_cost: np.ndarray) -> np.ndarray:
+                function = partial(
+                    units_to_start, controls=replace(controls, may_curtail=True), start_cost=start_cost
+                )
+                return checker.map_states(
+                    function, [state], bar, None, known.setdefault(start_cost.tobytes(), {})
+                )[0]
+
+            return recommitted(audit, states, choose)
 
     def _attempt(
         self,
@@ -125,16 +132,18 @@ class RepairRun:
         planned: States,
         cache: _RepairCache,
         audit: Audit,
+        ceiling_mw: np.ndarray,
     ) -> RepairAttempt:
-        coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid))
+        coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid)).under(ceiling_mw)
         states, failed, narrowed = self._correct_all(checker, coupling, controls, cache)
         plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
         changes = _changes(planned, plan.states, checker.ac.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
-        deficient = [narrowed[row] for row in np.flatnonzero(failed | (changes.extra_shed_mw > 0)).tolist()]
-        return RepairAttempt(
-            plan, checker, changes, self.kind.rules.broken(audit.of(plan)), failed.sum(), deficient
-        )
+        short_mw = np.where(failed, np.inf, changes.extra_shed_mw)
+        deficient = [narrowed[row] for row in np.argsort(-short_mw, kind="stable") if short_mw[row] > 0]
+        broken = self.kind.rules.broken(audit.of(plan))
+        ceiling_mw = coupling.preventive_ceilings(states, audit.tolerance_mw)
+        return RepairAttempt(plan, checker, changes, broken, failed.sum(), deficient, ceiling_mw)
 
     def _correct_all(
         self, checker: AcChecker, coupling: StateCoupling, controls: AllowedControls, cache: _RepairCache

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...grid.model import Units
 from ...operation.states import State
 from ...solver import Deadline
 from ..opf.model import OpfProblem, OpfSolution
@@ -16,7 +17,12 @@ from ..power_flow.equations import AcEquations
 from ..power_flow.newton import NewtonSolution, solve_power_flow
 from ..power_flow.violations import PowerFlowResults, Violation, find_violations
 
-_ATTEMPTS = 8  # each ends in a fallback, or in a correction of the model error
+_ATTEMPTS = (
+    12  # each ends in a fallback, a correction of the model error, or a step back from voltage collapse
+)
+_OTHER_SOLUTION_PU = 0.05
+_LARGE_DROP = 0.7  # of the largest
+_STABLE_CURRENT = 0.96  # of the last one
 _NEGLIGIBLE_REDISPATCH = 1e-4  # of the load
 _STANDBY_SHARE = 1e-4  # a unit is of use if the OPF starts more of it than this
 _STARTING_ROUNDS = 8
@@ -70,29 +76,43 @@ def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls
     ac = checker.ac_grid_of(state)
     excused: set[Violation] = set()
     observed = _ModelError.none(ac)
+    margins = _EXACT if checker.equations_are_exact else _INEXACT
+    stable_mva = np.full(ac.ends.shape, np.inf)
     for _ in range(_ATTEMPTS):
         controls.deadline.check()
         error = observed + _allowance(ac, excused)
-        problem = _opf_problem(
-            ac, state, controls, error, _EXACT if checker.equations_are_exact else _INEXACT
-        )
+        problem = _opf_problem(ac, state, controls, error, margins)
+        problem = replace(problem, max_current_mva=np.minimum(problem.max_current_mva, stable_mva))
         if not problem.roles.reference.any():
             return replace(problem.planned, flow_mw=np.zeros(len(ac.branch)))
         found = _solve(ac, problem, error)
-        if isinstance(found, OpfSolution):
+        if isinstance(found, OpfSolution) and found.infeasibility_mva.sum() > ac.tolerance_mw:
             if (fallback := _fallback(ac, problem, found, controls, excused)) is None:
                 return None
             state, excused = fallback
             continue
-        if checker.equations_are_exact:  # the check of the whole repaired plan confirms it
-            return replace(found.state, flow_mw=found.flow_mw)
-        outcome = checker.check(found.state, found.voltage)
-        if outcome.results is None or outcome.newton is None:
-            return None
-        if all(any(new.is_no_worse_than(old, 0.0) for old in excused) for new in outcome.violations):
-            return replace(outcome.state, flow_mw=np.nan_to_num(outcome.results.flow_mw))
-        observed = _observed_error(ac, outcome, outcome.results, outcome.newton)
+        outcome = checker.check(found.state)  # from a cold start, as a user's power flow has
+        results, newton = outcome.results, outcome.newton
+        if results and newton:
+            apart_pu = np.abs(np.abs(newton.voltage) - np.abs(found.voltage))[newton.energised].max()
+            if all(any(new.is_no_worse_than(old, 0.0) for old in excused) for new in outcome.violations):
+                return replace(outcome.state, flow_mw=np.nan_to_num(results.flow_mw))
+            if not checker.equations_are_exact and apart_pu < _OTHER_SOLUTION_PU:
+                observed = _observed_error(ac, outcome, results, newton)
+                continue
+        stable_mva = np.minimum(stable_mva, _stabilising_limits(ac, problem, found))
     return None
+
+
+def _stabilising_limits(ac: AcGrid, problem: OpfProblem, found: NewtonSolution | OpfSolution) -> np.ndarray:
+    """Ends by branches: less current where the voltage changes most along a branch.
+
+    The OPF may stop at or beyond the nose of a PV curve, where a power flow finds another solution or none.
+    """
+    equations = AcEquations(ac, found.state, problem.roles)
+    current_mva = np.abs(equations.currents(found.voltage))
+    drop_pu = current_mva.min(axis=0) / np.where(equations.live, np.abs(equations.ports[0, 1]), np.inf)
+    return np.where(drop_pu > _LARGE_DROP * drop_pu.max(initial=0.0), _STABLE_CURRENT * current_mva, np.inf)
 
 
 def units_to_start(
@@ -122,14 +142,18 @@ def units_to_start(
                 break
             chosen[np.argsort(-share)[: int(np.ceil(share.sum()))]] = True
         started |= chosen
-        state = replace(
-            state,
-            committed=np.asarray(state.committed) | chosen,
-            output_mw=np.where(chosen, units.min_mw, state.output_mw),
-            lower_mw=np.where(chosen, units.min_mw, np.asarray(state.lower_mw)),
-            upper_mw=np.where(chosen, units.max_mw, np.asarray(state.upper_mw)),
-        )
+        state = with_units_on(state, chosen, units)
     return started
+
+
+def with_units_on(state: State, chosen: np.ndarray, units: Units) -> State:
+    return replace(
+        state,
+        committed=np.asarray(state.committed) | chosen,
+        output_mw=np.where(chosen, units.min_mw, state.output_mw),
+        lower_mw=np.where(chosen, units.min_mw, np.asarray(state.lower_mw)),
+        upper_mw=np.where(chosen, units.max_mw, np.asarray(state.upper_mw)),
+    )
 
 
 def _solve(ac: AcGrid, problem: OpfProblem, error: _ModelError) -> NewtonSolution | OpfSolution:
@@ -170,6 +194,8 @@ def _opf_problem(
         low[held] = high[held] = vm_pu
     max_loading_pu = np.ones(ac.ends.shape[1])
     max_loading_pu[ac.branch] = 1 - margins.loading_pu - error.loading_pu
+    rated = ac.loading_pu_per_mva > 0
+    max_current_mva = np.where(rated, max_loading_pu / np.where(rated, ac.loading_pu_per_mva, 1.0), np.inf)
     span_mw = np.asarray(state.upper_mw) - np.asarray(state.lower_mw)
     return OpfProblem(
         planned=state,
@@ -181,7 +207,7 @@ def _opf_problem(
         start_cost=np.full(len(floor_mw), np.inf),
         min_vm_pu=low,
         max_vm_pu=high,
-        max_loading_pu=max_loading_pu,
+        max_current_mva=max_current_mva,
         offset_mva=error.offset_mva,
         deadline=controls.deadline,
     )

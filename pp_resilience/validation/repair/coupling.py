@@ -14,12 +14,19 @@ class RampLimit(NamedTuple):
     """A state's outputs lie within `down_mw` and `up_mw` of those of the state in row `earlier`.
 
     A `post_contingency` state is the earlier one after failures, so it starts from that one's repair.
+    With `top_mw`, `down_mw` is the plan's reserve, and more can be bought: `up_mw`, or the headroom if that is less.
     """
 
     earlier: int
     down_mw: np.ndarray
     up_mw: np.ndarray
     post_contingency: bool = False
+    top_mw: np.ndarray | None = None
+
+    def lowest_mw(self, earlier_mw: np.ndarray) -> np.ndarray:
+        if self.top_mw is None:
+            return earlier_mw - self.down_mw
+        return earlier_mw - np.clip(self.top_mw - earlier_mw, 0, self.up_mw)
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class StateCoupling:
         lower, upper = np.asarray(state.lower_mw), np.asarray(state.upper_mw)
         for limit in self._binding(row):
             earlier = done[limit.earlier]
-            lower = np.maximum(lower, earlier.output_mw - limit.down_mw)
+            lower = np.maximum(lower, limit.lowest_mw(earlier.output_mw))
             upper = np.minimum(upper, earlier.output_mw + limit.up_mw)
             if limit.post_contingency:
                 # What the plan curtails stays as it is.
@@ -64,6 +71,32 @@ class StateCoupling:
         return replace(
             state, output_mw=np.clip(state.output_mw, lower, upper), lower_mw=lower, upper_mw=upper
         )
+
+    def preventive_ceilings(self, repaired: list[State], noise_mw: float) -> np.ndarray:
+        """States by units: the outputs from which reserve would reach what failures made the repair curtail to.
+
+        They are infinite where nothing is curtailed beyond the plan.
+        """
+        ceiling_mw = np.full((len(repaired), len(repaired[0].output_mw)), np.inf)
+        for row, limits in self.limits.items():
+            for limit in limits:
+                if limit.top_mw is None:
+                    continue
+                before, planned = self.states[limit.earlier], self.states[row]
+                accepted_mw = (before.output_mw - limit.down_mw - planned.output_mw).clip(min=0)
+                reach_mw = repaired[row].output_mw + accepted_mw
+                curtailed = limit.lowest_mw(repaired[limit.earlier].output_mw) > reach_mw + noise_mw
+                most_mw = np.minimum(reach_mw + limit.up_mw, (reach_mw + limit.top_mw) / 2)
+                ceiling_mw[limit.earlier] = np.where(curtailed & (limit.up_mw > 0), most_mw, np.inf)
+        return ceiling_mw
+
+    def under(self, ceiling_mw: np.ndarray) -> "StateCoupling":
+        """With these upper limits too, but for the units that cannot run so low."""
+        lower_mw, upper_mw = (
+            np.array([getattr(state, name) for state in self.states]) for name in ("lower_mw", "upper_mw")
+        )
+        upper_mw = np.minimum(upper_mw, np.maximum(ceiling_mw, lower_mw))
+        return replace(self, states=_with_ranges(self.states, lower_mw, upper_mw))
 
 
 def _after_contingency(state: State, planned: State, repaired: State, fixed: np.ndarray) -> State:
@@ -107,9 +140,7 @@ def couple_schedule(audit: Audit, states: list[State]) -> StateCoupling:
     steps = np.where(on & before, ramp, np.inf)
     rise = unit_commitment.reserve_limit_mw(audit)
     limits = {hour: [RampLimit(hour - 1, steps[hour], steps[hour])] for hour in range(1, hours)}
-    limits |= {
-        hours + hour: [RampLimit(hour, reserve[hour], rise, post_contingency=True)] for hour in range(hours)
-    }
+    limits |= {hours + hour: [RampLimit(hour, reserve[hour], rise, True, top[hour])] for hour in range(hours)}
     lows = np.vstack([lower, np.where(on, units.floor_mw, 0.0)])
     highs = np.vstack([upper, np.where(on, np.maximum(top, 0), 0.0)])
     return StateCoupling(_with_ranges(states, lows, highs), limits, may_curtail=True)

@@ -1,41 +1,84 @@
 """Commit more units in a schedule, where losses or low voltages would otherwise shed load."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ...operation.plan import Plan
+from ...operation.states import State
 from ..rules.audit import Audit
+from .corrective_opf import with_units_on
 
-_HOURS_OF_A_START = 4  # over which its cost is spread, to rank the units
+_HOURS_OF_A_START = np.arange(
+    -1, 3
+)  # around a state's own: those that also fall short share the cost of a start
 
 
-def start_costs(audit: Audit) -> np.ndarray:
-    """By unit: the cost of an hour on, without its energy. It is infinite for one that a repair cannot start."""
+def recommitted(
+    audit: Audit, deficient: list[State], choose: Callable[[State, np.ndarray], np.ndarray]
+) -> Plan | None:
+    """The plan with more units on, at their minimum, or None if it needs none. It holds only once it is repaired.
+
+    `choose(state, start_cost)` marks the units to start. Each state sees those started for the states before it.
+    """
+    was_on = audit.plan.commitment.to_numpy()
+    on = was_on.copy()
+    resting_h = np.where(audit.units.initially_on, 0, audit.unit_column("remaining_down_h", 0))
+    resting_h = np.maximum(resting_h, audit.settings.get("hours_passed", 0))
+    short_hours = [state.hour for state in deficient]
+    for state in deficient:
+        hours = np.intersect1d(state.hour + _HOURS_OF_A_START, short_hours)
+        state = with_units_on(state, on[state.hour] & ~was_on[state.hour], audit.units)
+        for unit in np.flatnonzero(choose(state, _start_costs(audit, on, resting_h, state.hour, hours))):
+            on[:, unit] = _on_in(audit, on, unit, np.array([state.hour]))
+    return None if (on == was_on).all() else _with_commitment(audit, on)
+
+
+def _start_costs(
+    audit: Audit, on: np.ndarray, resting_h: np.ndarray, hour: int, hours: np.ndarray
+) -> np.ndarray:
+    """By unit: this hour's part of the cost of being on in `hours`, without their energy. Infinite if it cannot be."""
     units = audit.units
     able = units.controllable & np.isfinite(units.max_mw - units.min_mw) & (units.min_mw >= 0)
-    cost = units.no_load_cost + units.startup_cost / _HOURS_OF_A_START
-    return np.where(able & audit.settings["commitment"], np.maximum(cost, 0.0), np.inf)
+    able &= audit.settings["commitment"] & ~on[hour] & (hour >= resting_h)
+    cost = np.where(able, units.no_load_cost, np.inf)
+    output_mw = audit.plan.output_mw.to_numpy()
+    mean_price = units.energy_cost(output_mw).sum() / max(output_mw.sum(), 1.0)
+    least_mw = np.where(able, units.min_mw, 0.0)
+    idling = units.no_load_cost + np.maximum(units.energy_cost(least_mw) - mean_price * least_mw, 0)
+    is_coupled = (units.startup_cost + units.shutdown_cost > 0) | (
+        np.maximum(units.min_up_h, units.min_down_h) > 1
+    )
+    passed = audit.settings.get("hours_passed", 0)
+    for unit in np.flatnonzero(able & is_coupled):
+        wanted = hours[(hours >= resting_h[unit]) & ~on[hours, unit]]
+        runs = np.array([on[:, unit], _on_in(audit, on, unit, wanted)], int)
+        if (runs[0] != runs[1])[:passed].any():  # a rest that has begun cannot be undone
+            cost[unit] = np.inf
+            continue
+        switches = np.diff(runs, prepend=int(units.initially_on[unit]))
+        switching = (switches > 0).sum(axis=1) * units.startup_cost[unit]
+        switching += (switches < 0).sum(axis=1) * units.shutdown_cost[unit]
+        idle_h = runs[1].sum() - runs[0].sum() - len(wanted)
+        cost[unit] += (switching[1] - switching[0] + idle_h * idling[unit]) / len(wanted)
+    return np.maximum(cost, 0.0)
 
 
-def recommitted(audit: Audit, needed: np.ndarray) -> Plan | None:
-    """The plan with these units (hours by units) on too, at their minimum. It holds only once it is repaired."""
+def _on_in(audit: Audit, on: np.ndarray, unit: int, hours: np.ndarray) -> np.ndarray:
+    """The unit's hours on, with these too."""
+    units = audit.units
+    run = on[:, unit].copy()
+    run[hours] = True
+    _keep_minimum_times(run, units.initially_on[unit], units.min_up_h[unit], units.min_down_h[unit])
+    return run
+
+
+def _with_commitment(audit: Audit, on: np.ndarray) -> Plan:
     plan = audit.plan
     states = audit.states
-    units = audit.units
-    was_on = plan.commitment.to_numpy()
-    resting_h = np.where(units.initially_on, 0, audit.unit_column("remaining_down_h", 0))
-    passed = audit.settings.get("hours_passed", 0)
-    on = was_on | (needed & (np.arange(len(was_on))[:, None] >= np.maximum(resting_h, passed)))
-    for unit in np.flatnonzero((on != was_on).any(axis=0)):
-        _keep_minimum_times(
-            on[:, unit], units.initially_on[unit], units.min_up_h[unit], units.min_down_h[unit]
-        )
-    on = np.where((on != was_on)[:passed].any(axis=0), was_on, on)  # a rest that has begun cannot be undone
-    if (on == was_on).all():
-        return None
-    added_mw = np.where(on & ~was_on, units.min_mw, 0.0)
+    added_mw = np.where(on & ~plan.commitment.to_numpy(), audit.units.min_mw, 0.0)
     committed = pd.DataFrame(np.vstack([on, on]), states.index, states.committed.columns)
     return replace(
         plan,

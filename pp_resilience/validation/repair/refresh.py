@@ -13,13 +13,17 @@ from ...planning.expansion import period_table
 from ...planning.hardening import worst_hours_table
 from ...planning.maintenance import scenario_table
 from ...planning.security import shed_by_bus_table
-from ..rules import expansion, maintenance, security, unit_commitment
+from ..rules import expansion, maintenance, protection, security, unit_commitment
 from ..rules.audit import Audit
 from ..rules.plan_rules import PlanRules
 
 _NOTE = "Repaired for AC: outputs cover the losses, and flows are AC flows. Worst cases and bounds were found in DC."
 _ESTIMATE_NOTE = (
     "Costs and energies are still the DC estimates. What the repair sheds besides is not in them."
+)
+_SCALED_NOTE = (
+    "The cost of shedding in AC beyond the DC estimate is scaled from the intact grid and the worst hour of {storms} "
+    "storms, as if it went with the number of lines out. Losses are not priced, and the alternatives are in DC."
 )
 
 
@@ -101,8 +105,21 @@ def expansion_fields(audit: Audit) -> dict[str, Any]:
 
 
 def protection_fields(audit: Audit) -> dict[str, Any]:
-    """Its states are a few hours of a few storms, so no figure of the plan follows from them."""
-    return {"notes": tuple(dict.fromkeys([*audit.plan.notes, _ESTIMATE_NOTE]))}
+    """Its loss was measured in DC on many storms. What its few states shed besides in AC is scaled to a year."""
+    plan = audit.plan
+    if plan.state_basis is None:
+        return {"notes": tuple(dict.fromkeys([*plan.notes, _ESTIMATE_NOTE]))}
+    dc = plan.alternatives.loc["plan"]
+    more_mwh, error_mwh = protection.shed_beyond_dc(audit, "shed_mw")
+    cost_error = protection.shed_beyond_dc(audit, "shed_cost")[1]
+    is_first = "ac_shedding" not in plan.costs  # a second repair must not add the errors again
+    storms = np.count_nonzero(plan.states.index.get_level_values("scenario") != INTACT)
+    return {
+        "energy_not_served_mwh": max(dc.energy_not_served_mwh + more_mwh, 0.0),
+        "standard_error_mwh": float(np.hypot(plan.standard_error_mwh, error_mwh * is_first)),
+        "standard_error": float(np.hypot(plan.standard_error, cost_error * is_first)),
+        "notes": tuple(dict.fromkeys([*plan.notes, _SCALED_NOTE.format(storms=storms)])),
+    }
 
 
 def security_fields(audit: Audit) -> dict[str, Any]:

@@ -84,6 +84,7 @@ def _check_money(audit: Audit) -> None:
 
 def _check_alternatives(audit: Audit) -> None:
     total, objective = audit.plan.alternatives.total_cost, audit.plan.objective
+    objective -= audit.plan.costs.get("ac_shedding", 0.0)  # the alternatives are in DC
     audit.equal("alternatives", total[["plan"]], objective, _ROUNDING * objective)
     audit.at_least("no worse than the alternatives", total, objective, _ROUNDING * objective)
 
@@ -118,9 +119,41 @@ def _at_risk(audit: Audit, source: Any) -> np.ndarray:
     return audit.grid.lines.isin(audit.grid.line_finder.resolve(table.columns[table.any()], "lines"))
 
 
+<<<<<<< HEAD
+=======
+def _check_sources(audit: Audit) -> None:
+    states, grid = audit.states, audit.grid
+    dead = np.zeros(states.flow_mw.shape, bool)
+    dead[:, : len(grid.lines)] = states.lines_out | states.lines_opened
+    dark = np.array([without_source(grid, row) for row in dead])
+    served = states.demand_mw - states.shed_mw
+    for power, node in ((states.output_mw, grid.units.node), (served, grid.loads.node)):
+        audit.equal("island without a source", power * dark[:, node], 0.0)
+
+
+def shed_beyond_dc(audit: Audit, column: str) -> tuple[float, float]:
+    """A year's `shed_mw` or `shed_cost` beyond the DC estimate, from the repaired states, and its standard error.
+
+    What the intact grid sheds besides counts in the storm's hours, and what a storm's state adds to that in its own.
+    """
+    basis, shed_mw = audit.plan.state_basis, audit.states.shed_mw.clip(lower=0)
+    price = audit.shed_price() if column == "shed_cost" else np.ones(shed_mw.shape[1])
+    more, hours = (shed_mw @ price - basis[column]).to_numpy(), basis.hours_per_year.to_numpy()
+    intact = basis.index.get_level_values("scenario") == INTACT
+    by_storm = ((more - more[intact].mean()) * hours)[~intact]
+    # Taken about 0 and not about the mean, since how many storms do damage is uncertain too.
+    return float(more[intact] @ hours[intact] + by_storm.sum()), float(np.linalg.norm(by_storm))
+
+
+>>>>>>> c786055 (Price a protection plan's repair, start fewer units, and step back from voltage collapse)
 def costs(audit: Audit) -> dict[str, float]:
     yearly, is_built, price = _yearly(audit), _is_built(audit), audit.shed_price()
+    plan = audit.plan
+    in_ac = audit.repaired and plan.state_basis is not None
+    dc_mwh = plan.alternatives.energy_not_served_mwh["plan"] if in_ac else plan.energy_not_served_mwh
     parts = {"hardening": yearly[~is_built].sum(), "building": yearly[is_built].sum()}
     if len(prices := set(price[audit.grid.loads.consumes])) == 1:  # otherwise it matters which load is lost
-        parts["shedding"] = audit.plan.energy_not_served_mwh * prices.pop()
+        parts["shedding"] = dc_mwh * prices.pop()
+    if in_ac:
+        parts["ac_shedding"] = max(shed_beyond_dc(audit, "shed_cost")[0], -plan.costs["shedding"])
     return parts if audit.settings["tail_weight"] else parts | {"tail": 0.0}

@@ -74,7 +74,7 @@ class OpfModel:
         self.base_mva = ac.size_mw / ac.node_count
         self.far_mw = _FAR * max(ac.size_mw, np.abs(problem.planned.output_mw).sum())
         self._add_dispatch()
-        self._add_shedding()
+        self._add_shedding(move_steps)
         self._add_reactive_power()
         self._add_voltages(voltage)
         self._add_steps(move_steps, np.abs(voltage))
@@ -101,7 +101,9 @@ class OpfModel:
             np.clip(limit, start - self.far_mw, start + self.far_mw) for limit in (lower, problem.ceiling_mw)
         )
         self.costs = costs = move_costs(problem.prices, ac.grid.links.price, low * on, start, high * on)
-        drawn = ac.demand_mva(planned.demand_mw - planned.shed_mw, planned.link_mw) + problem.offset_mva
+        served_mw = planned.demand_mw - planned.shed_mw
+        self.admittance_shed = ac.admittance_shed(served_mw, self.equations.positions)
+        drawn = ac.demand_mva(served_mw, planned.link_mw) + problem.offset_mva - np.conj(self.admittance_shed)
         drawn = (drawn - ac.at_nodes(start, ac.unit_node)) * self.equations.energised / self.base_mva
         self.balance = self.program.rows(np.array([drawn.real, drawn.imag]), [[costs.marginal], [0.0]])
         self.pieces = self._powers(costs.length_mw, costs.piece)
@@ -113,7 +115,8 @@ class OpfModel:
         self.unbalanced = self._powers(np.full((2, 2, 1), np.inf) * np.ones(ac.node_count), self.penalty)
         self.program.add(self.balance, self.unbalanced, [[[1.0]], [[-1.0]]])
 
-    def _add_shedding(self) -> None:
+    def _add_shedding(self, move_steps: bool) -> None:
+        """A shunt or ward is shed as if at 1 pu. So, like the steps, it is held in the solve that must be exact."""
         ac = self.ac
         planned = self.problem.planned
         both_ways = np.array([[-1.0], [1.0]])
@@ -121,9 +124,8 @@ class OpfModel:
         room = [served - np.minimum(planned.demand_mw, 0), np.maximum(planned.demand_mw, 0) - served]
         value = self.costs.shedding * (planned.demand_mw > 0)
         friction = np.where(planned.demand_mw > 0, 1e-3 * value, 1.0)
-        self.served = self._powers(
-            room * self.equations.energised[ac.load_node], friction - both_ways * value
-        )
+        movable = self.equations.energised[ac.load_node] & (move_steps | (ac.load_admittance == 0))
+        self.served = self._powers(room * movable, friction - both_ways * value)
         self._supply(ac.load_node, self.served, -both_ways * ac.load_mva_per_mw)
         linked = self.equations.energised[ac.link_ends].all(axis=0)
         room = [planned.link_mw, ac.grid.links.max_mw - planned.link_mw]
@@ -255,7 +257,7 @@ class OpfModel:
             parts * np.conj(equations.ports[end, other, branch]),
             [*self._exponent(node, ac.ends[other, branch]), *taps],
         )
-        shunts = ac.shunts(equations.positions) * equations.energised
+        shunts = (ac.shunts(equations.positions) + self.admittance_shed) * equations.energised
         node = np.flatnonzero(shunts)
         self.program.add_exponentials(
             self.balance[:, node], parts * np.conj(shunts[node]), [(self.log_vm[node], 2)]

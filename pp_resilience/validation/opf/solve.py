@@ -42,11 +42,13 @@ def solve_opf(ac: AcGrid, problem: OpfProblem) -> OpfSolution:
     """Positions are rounded. While that costs much, those that the dual values point to are moved by a step."""
     now = ac.steps.positions(problem.planned)
     relaxed = relaxed_opf(ac, problem)
-    if (np.abs(relaxed.positions - now) < _UNMOVED).all():
+    shed_mw = np.where(ac.load_admittance != 0, relaxed.state.shed_mw, problem.planned.shed_mw)
+    is_exact = np.allclose(shed_mw, problem.planned.shed_mw, 0, ac.tolerance_mw / 100)
+    if is_exact and (np.abs(relaxed.positions - now) < _UNMOVED).all():
         return relaxed
 
     def at(positions: np.ndarray) -> OpfSolution:
-        state = replace(problem.planned, steps=ac.steps.moved(positions))
+        state = replace(problem.planned, shed_mw=shed_mw, steps=ac.steps.moved(positions))
         return relaxed_opf(ac, replace(problem, planned=state), relaxed, move_steps=False)
 
     tolerance = _NEAR_RELAXED * relaxed.stake
@@ -55,7 +57,7 @@ def solve_opf(ac: AcGrid, problem: OpfProblem) -> OpfSolution:
     most = len(now)
     for _ in range(_ROUNDINGS):
         gain = best.step_gain.max(axis=0) * untried
-        if best.cost <= relaxed.cost + tolerance or gain.max() <= tolerance:
+        if best.cost <= relaxed.cost + tolerance or gain.max(initial=0.0) <= tolerance:
             break
         chosen = np.argsort(-gain)[: min(most, np.count_nonzero(gain >= _LIKE_THE_BEST * gain.max()))]
         positions = best.positions.copy()

@@ -20,7 +20,7 @@ from ..opf.prices import Aim, Prices
 from ..power_flow.checker import AcChecker
 from ..power_flow.violations import Violation
 from ..rules.audit import Audit
-from .corrective_opf import AllowedControls, correct_state, units_to_start
+from .corrective_opf import AllowedControls, Correction, correct_state, units_to_start
 from .coupling import StateCoupling
 from .recommit import recommitted
 from .refresh import repaired_plan
@@ -165,15 +165,18 @@ class RepairRun:
                 answers = self._corrected(checker, function, states, bar, cache[may_curtail])
                 for row, state, answer in zip(rows, states, answers, strict=True):
                     done[row] = replace(
-                        answer or state, scenario=state.scenario, hour=state.hour, weight=state.weight
+                        answer.state if answer else state,
+                        scenario=state.scenario,
+                        hour=state.hour,
+                        weight=state.weight,
                     )
                     narrowed[row] = state
-                    failed[row] = answer is None
+                    failed[row] = not (answer and answer.holds)
         return [done[row] for row in range(len(done))], failed, narrowed
 
     def _corrected(
         self, checker: AcChecker, function: Callable, states: list[State], bar: tqdm, known: dict
-    ) -> list[State | None]:
+    ) -> list[Correction | None]:
         if not self.stopped:
             with self.stoppable():
                 return checker.map_states(function, states, bar, self.executor, known)

@@ -119,18 +119,6 @@ def _at_risk(audit: Audit, source: Any) -> np.ndarray:
     return audit.grid.lines.isin(audit.grid.line_finder.resolve(table.columns[table.any()], "lines"))
 
 
-<<<<<<< HEAD
-=======
-def _check_sources(audit: Audit) -> None:
-    states, grid = audit.states, audit.grid
-    dead = np.zeros(states.flow_mw.shape, bool)
-    dead[:, : len(grid.lines)] = states.lines_out | states.lines_opened
-    dark = np.array([without_source(grid, row) for row in dead])
-    served = states.demand_mw - states.shed_mw
-    for power, node in ((states.output_mw, grid.units.node), (served, grid.loads.node)):
-        audit.equal("island without a source", power * dark[:, node], 0.0)
-
-
 def shed_beyond_dc(audit: Audit, column: str) -> tuple[float, float]:
     """A year's `shed_mw` or `shed_cost` beyond the DC estimate, from the repaired states, and its standard error.
 
@@ -145,7 +133,6 @@ def shed_beyond_dc(audit: Audit, column: str) -> tuple[float, float]:
     return float(more[intact] @ hours[intact] + by_storm.sum()), float(np.linalg.norm(by_storm))
 
 
->>>>>>> c786055 (Price a protection plan's repair, start fewer units, and step back from voltage collapse)
 def costs(audit: Audit) -> dict[str, float]:
     yearly, is_built, price = _yearly(audit), _is_built(audit), audit.shed_price()
     plan = audit.plan

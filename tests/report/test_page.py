@@ -149,6 +149,12 @@ def test_a_wider_check_of_the_repaired_plan_can_overturn_the_verdict(samples, re
     assert "✕ Not in every state 1 of 2 states hold" in first_screen(page)
 
 
+def test_a_check_that_was_cut_short_gives_no_verdict(samples, report):
+    check = replace(samples.ac, violations=samples.ac.violations.assign(kind="not_checked"))
+    first = first_screen(report(samples.net, samples.dispatch, check))
+    assert "Not known The check was cut short" in first and "most frequent fault" not in first
+
+
 def test_an_unchecked_plan_says_so(samples, report):
     assert "Does it hold in AC? Not checked" in first_screen(report(samples.net, samples.hardening))
 

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ...validation import AcCheck, AcRepair
 
 AC = Section.AC
+_NOT_CHECKED = "not_checked"
 _FAULTS = {
     "Loading": "an overload",
     "Voltage": "a voltage out of limits",
@@ -129,6 +130,9 @@ def _verdict(result: AcCheck, how: str) -> Answer:
         return Answer(
             Question.AC, "Yes", f"Voltages and loadings keep their limits in {checked} checked.{how}", True
         )
+    if result.broken_rules.empty and set(result.violations.kind) == {_NOT_CHECKED}:
+        held = f"The check was cut short after {states.ok.sum():,} of {len(states):,} states. Those hold."
+        return Answer(Question.AC, "Not known", held, False)
     intact = states.ok[states.lines_out == 0]
     apart = " Those that fail have lines out." * bool(len(intact) and intact.all() and not states.ok.all())
     value = "Not in every state" if states.ok.any() and result.broken_rules.empty else "No"
@@ -139,7 +143,7 @@ def _caveats(result: AcCheck, names: Names) -> Iterator[Caveat]:
     """What no plan could mend weighs less than what this one leaves."""
     if len(result.broken_rules):
         yield Caveat("The plan breaks its own rules, so it cannot be carried out as it stands.", Weight.FAILS)
-    found = result.violations
+    found = result.violations[result.violations.kind != _NOT_CHECKED]
     if found.empty:
         return
     if "beyond_dispatch" in found and found.beyond_dispatch.all():

@@ -24,6 +24,7 @@ plugins:
             show_root_full_path: false
             separate_signature: true
             show_source: false
+            extensions: [docs/hooks.py:DefaultValues]
 
 markdown_extensions:
   - tables
@@ -32,6 +33,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.arithmatex: {generic: true}
 
+extra_css: [site.css]
 extra_javascript: [assets/tex-svg-full.js]
 
 validation:

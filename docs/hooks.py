@@ -5,6 +5,7 @@ import re
 from importlib import resources
 from pathlib import Path
 
+from griffe import Extension
 from mkdocs.structure.files import File
 
 import pp_resilience as ppr
@@ -33,6 +34,17 @@ def on_page_markdown(markdown, page, config, **_):
         return f"{link[1]} (`{target.relative_to(docs.parent).as_posix()}`)" if is_outside else link[0]
 
     return _LINK.sub(within_site, markdown)
+
+
+class DefaultValues(Extension):
+    """Shows a public function's defaults as values, where its source has the name of a constant."""
+
+    def on_function_instance(self, *, func, **_):
+        function = getattr(ppr, func.name, None) or getattr(ppr.hazard, func.name, None)
+        if inspect.isfunction(function) and func.path == f"{function.__module__}.{func.name}":
+            for name, parameter in inspect.signature(function).parameters.items():
+                if parameter.default is not parameter.empty:
+                    func.parameters[name].default = repr(parameter.default)
 
 
 def _entries(is_listed):

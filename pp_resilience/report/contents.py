@@ -103,7 +103,11 @@ def _sorted_out(given: Sequence[Result]) -> tuple[list[Result], list[tuple[Resul
     results = list({id(each): each for each in [*given, *(repair.plan for repair in repairs)]}.values())
     superseded: list[tuple[Result, _Items]] = []
     for repair in repairs:
-        same_kind = [plan for plan in results if type(plan) is type(repair.plan) and plan is not repair.plan]
+        same_kind = [
+            plan
+            for plan in of_type(results, Plan)
+            if type(plan) is type(repair.plan) and plan is not repair.plan
+        ]
         superseded += [(plan, plans.dc_optimum) for plan in same_kind if plan.status != "repaired"][:1]
         # The repaired plan itself, saved and loaded again; or an earlier repair, on which this one builds.
         repaired = [plan for plan in same_kind if plan.status == "repaired" and len(repairs) == 1]
@@ -132,12 +136,12 @@ def _items(results: list[Result], names: Names) -> Iterator[Item]:
         view = view_of(result)
         titles.append(view.title)
         number = titles.count(view.title)
-        items = list(view.items(result, names))
+        items: list[Any] = list(view.items(result, names))
         opening = of_type(items, Headline)[0].section if result is results[0] else None
         for item in items:
             # A plan that has measured its own worth keeps a second estimate off the first screen.
             if _opens(item, opening) or (isinstance(item, Comparison) and not is_compared):
-                item = replace(item, section=Section.DECISION)  # type: ignore[call-arg]
+                item = replace(item, section=Section.DECISION)
             yield item if number == 1 else _numbered(item, f" ({number})")
         is_compared = is_compared or bool(of_type(items, Comparison))
 

@@ -10,7 +10,7 @@ import pytest
 
 import pp_resilience as ppr
 from pp_resilience.report import write_report
-from tests.report.samples import ODD_NAMES
+from tests.report.samples import ODD_NAMES, storm
 
 
 @pytest.fixture(scope="module")
@@ -243,6 +243,14 @@ def test_the_slider_shows_each_hour_as_the_exposure_has_it(visit, samples, tmp_p
         page.keyboard.press("ArrowRight")
     assert len(seen) > 3
     assert page.locator("#wind path, .by1, .by2, .by3, .by4").count() == 0 and swath.is_visible()
+
+
+def test_playing_steps_back_to_show_a_storm_that_passes_beside_the_grid(visit, samples, tmp_path):
+    write_report(tmp_path / "report.html", samples.net, ppr.expose(samples.net, storm(113.0, 22.0), hours=4))
+    page = open_map(visit, tmp_path / "report.html")
+    assert page.evaluate("view.zoom") == 1
+    page.locator("#play").dispatch_event("click")
+    assert 0.3 < page.evaluate("view.zoom") < 0.9
 
 
 def test_the_storm_plays_to_its_end_and_can_be_paused(visit, everything):

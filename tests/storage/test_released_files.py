@@ -8,7 +8,7 @@ import pytest
 
 import pp_resilience as ppr
 
-FOLDERS = sorted(Path(__file__).with_name("samples").glob("format_*"))
+FOLDERS = sorted(Path(__file__).with_name("samples").iterdir())
 FILES = [path for folder in FOLDERS for path in sorted(folder.glob("*.ppr"))]
 
 
@@ -18,10 +18,10 @@ def nets():
 
 
 def test_there_is_a_sample_of_each_kind():
+    saved = {type(ppr.load(path)).__name__ for path in FILES}
+    assert {"ProtectionPlan", "CommitmentPlan", "FragilityFit", "AcRepair", "Worth"} <= saved
     kinds = {"Exposure", "Assessment", "Dispatch", "HardeningPlan", "MaintenancePlan", "StormMaintenancePlan"}
-    assert kinds | {"ExpansionPlan", "SecureDispatch", "AcCheck"} <= {
-        type(ppr.load(path)).__name__ for path in FILES
-    }
+    assert kinds | {"ExpansionPlan", "SecureDispatch", "AcCheck"} <= saved
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -32,6 +32,7 @@ def test_a_released_file_opens_whole(path, nets):
     assert {name: getattr(result, name) for name in expected["figures"]} == pytest.approx(expected["figures"])
     for name, (rows, columns) in expected["tables"].items():
         assert len(result.tables()[name]) == rows and result.tables()[name].shape[1] >= columns
+    assert result.summary() and 'class="headline"' in result._repr_html_()
     if "objective" in expected["figures"]:
         assert ppr.check_rules(net, result).empty
         applied = result.apply(net)

@@ -28,9 +28,18 @@ if (player) {
     slider.value = position;
     draw();
   };
+  // For a storm that passes beside the first view. A reader's own view, or a far storm, is left alone.
+  const bringEyeIntoView = () => {
+    const eyes = frames.flatMap((frame) => [...(frame.eyes ?? "").matchAll(/M(\S+) (\S+?)h/g)]);
+    const views = Math.min(...eyes.map(([, x, y]) => Math.max(Math.abs(2 * x / width - 1), Math.abs(2 * y / height - 1))));
+    if (view.zoom === 1 && views > 0.9 && views < 3) zoomBy(0.85 / views);
+  };
   const toggle = () => {
     if (timer) return pause();
-    if (+slider.value === frames.length) moveTo(0);
+    if (+slider.value === frames.length) {
+      bringEyeIntoView();
+      moveTo(0);
+    }
     button.textContent = "Pause";
     timer = setInterval(() => {
       moveTo(+slider.value + 1);

@@ -88,8 +88,9 @@ def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     yield Chart(
         AC if len(table) else None, "violations", "Violations by kind", draw, len(table) + 1, wide=True
     )
-    yield from check(result.after, names, " The set points were adjusted for AC.")
     shed = result.changes.extra_shed_mw
+    how = "new set points" + f", and up to {amount(shed.max())} MW more shed" * bool(shed.max() > 0)
+    yield from check(result.after, names, f" That is with {how}.")
     more = f"up to {amount(shed.max())} MW more in {counted((shed > 0).sum(), 'state')}"
     is_priced = pd.notna(result.extra_cost)
     cost = names.money(result.extra_cost) if is_priced else "Not priced"

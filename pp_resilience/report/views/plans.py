@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 DECISION, MAP, SCHEDULE, COST = Section.DECISION, Section.MAP, Section.SCHEDULE, Section.COST
 DECISION_ROWS = 30
 _NAMED_FIRST = 4
-_WIDE_GAP = 0.05
+_NOTABLE_GAP = 0.05
+_WIDE_GAP = 0.2  # a narrower one matters less than the doubt in the hazard
 _STATUS = {
     "optimal": "proven optimal to the gap asked for",
     "time_limit": "stopped at the time limit, not proven optimal",
@@ -116,7 +117,7 @@ def proof(plan: Plan, names: Names) -> Iterator[Item]:
         )
     yield Fact(COST, "Optimality gap", percent(plan.gap) if known else "unknown", status)
     yield Chart(COST, "bounds", "Bounds on the optimum, in DC", partial(charts.bounds, plan.bounds))
-    if plan.status != "optimal" or plan.gap > _WIDE_GAP:
+    if plan.status != "optimal" or plan.gap > _NOTABLE_GAP:
         better = f"one that is up to {percent(plan.gap)} better" if known else "a much better one"
         weight = Weight.SEARCH if plan.gap > _WIDE_GAP else Weight.SCOPE
         yield Caveat(f"This is the best plan found, but the search did not rule out {better}.", weight)

@@ -137,7 +137,7 @@ def _terms(plan: ProtectionPlan, names: Names) -> Caveat:
     )
     often = "every year" if rate == 1 else often
     voll = DEFAULT_VOLL if voll is None else voll
-    price = f"{names.money(voll)} per MWh" if np.isscalar(voll) else "the prices given"
+    price = f"{names.money(voll)} per MWh" if isinstance(voll, int | float) else "the prices given"
     is_unset = rate == 1 and plan.settings["storms_per_year"] in (None, 1)
     return Caveat(
         f"The figures assume that such a storm comes {often}, and value lost load at {price}. "

@@ -11,12 +11,11 @@ from .bench_restoration import simbench_case
 from .common import data, harvey, texas
 
 GAP = 0.01
-_LIMIT_S = 300
 _HARDENING_PER_KM = 2000.0
 
 
-def _limit_s(quick):
-    return 10 if quick else _LIMIT_S
+def _limit_s(net, quick):
+    return 10 if quick else 300 if len(net.bus) > 1000 else 100
 
 
 def _published(folder, case, buses):
@@ -39,7 +38,7 @@ def hardening_rts79(quick=False):
 def _hardening_in_harvey(name, quick):
     net = texas(name)
     exposure = ppr.expose(net, harvey(), **({"start": "2017-08-26 00:00", "hours": 2} if quick else {}))
-    return net, ppr.plan_hardening(net, exposure, gap=GAP, time_limit_s=_limit_s(quick))
+    return net, ppr.plan_hardening(net, exposure, gap=GAP, time_limit_s=_limit_s(net, quick))
 
 
 def hardening_texas123(quick=False):
@@ -53,7 +52,7 @@ def hardening_texas2000(quick=False):
 def _protection(net, storm, quick, **options):
     price = _HARDENING_PER_KM * ppr.line_length_km(net)
     return net, ppr.plan_protection(
-        net, storm, price, restoration=True, time_limit_s=_limit_s(quick), **options
+        net, storm, price, restoration=True, time_limit_s=_limit_s(net, quick), **options
     )
 
 
@@ -73,7 +72,7 @@ def commitment_rts_gmlc(quick=False):
     net = _published("rts_gmlc", "RTS_GMLC.m", "bus.csv")
     track = ppr.batts_track(-114.5, 32.0, 340, 20, 60, 4 if quick else 24)
     exposure = ppr.expose(net, track, land=False)
-    return net, ppr.plan_commitment(net, exposure, gap=GAP, time_limit_s=_limit_s(quick))
+    return net, ppr.plan_commitment(net, exposure, gap=GAP, time_limit_s=_limit_s(net, quick))
 
 
 def _simbench_day(code, probability):

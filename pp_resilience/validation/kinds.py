@@ -52,6 +52,8 @@ class PlanKind:
     aim: Aim = Aim.KEEP_POSITION
     # Whether a repair may commit more units.
     recommits: bool = False
+    # Whether the objective holds the cost of the states after failures. If not, no unit is started to lower it.
+    prices_failures: bool = True
     # What the objective after a repair is compared with.
     cost_before_repair: Callable[[Any], float] = attrgetter("objective")
     # Shedding that the objective does not price. Between two repairs it counts before the cost.
@@ -84,6 +86,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         planner=None,  # the new plan would hold another storm's hours, so the two repairs could not be compared
         storm_response=storms.within_reserve,
         recommits=True,
+        prices_failures=False,
     ),
     MaintenancePlan: PlanKind(
         rules=PlanRules(maintenance.check, maintenance.costs),

@@ -16,6 +16,12 @@ _MOST_BARRIER = 1e5
 _JAMMED = 0.1  # after a step shorter than this the barrier is raised again
 _TO_BOUNDARY = 0.995
 _LONGEST_REACH = 0.3  # of one step, in radians or per unit
+# Where the problem is not convex, the last digits of the objective take hundreds of steps. So once it has stalled, the
+# steps are damped more and more, and only make the point feasible.
+_STALLED_STEPS = 4
+_STALLED = 2e-3  # of the objective, or of the number of rows
+_DAMPING_GROWTH = 3.0
+_MOST_DAMPING = 1e8
 _FEASIBLE = 1e-7
 _STATIONARY = 1e-3  # of the largest dual value
 _SIDES = np.array(
@@ -59,6 +65,8 @@ class _CentralPath:
         self.slack = np.array([self.x - self.lower, self.upper - self.x])
         self.bound_dual = _FIRST_BARRIER / self.slack
         self.is_jammed = False
+        self.damping = 0.0
+        self.objectives: list[float] = []
 
     def _centred(self, start: np.ndarray) -> np.ndarray:
         """A variable without a start goes where the barrier balances its reduced cost."""
@@ -81,14 +89,14 @@ class _CentralPath:
         return bool(
             self.barrier < 2 * self.last_barrier
             and np.abs(self.residual).max() < _FEASIBLE
-            and imbalance < _STATIONARY * max(np.abs(self.dual).max(), 1.0)
+            and (self.damping or imbalance < _STATIONARY * max(np.abs(self.dual).max(), 1.0))
         )
 
     def advance(self) -> bool:
         """False if no step can be found."""
         slack, bound_dual = self.slack, self.bound_dual
         stiffness = bound_dual / slack
-        if not self.kkt.factorise(self.weight + stiffness[0] + stiffness[1]):
+        if not self.kkt.factorise(self.weight + stiffness[0] + stiffness[1], self.damping):
             return False
         pull = self._corrector(stiffness) / slack
         step, dual_step = self.kkt.solve(pull[0] - pull[1] - self.gradient, self.residual, refine=True)
@@ -103,8 +111,17 @@ class _CentralPath:
         self.slack += primal * slack_step
         self.dual += dual * dual_step
         self.bound_dual += dual * bound_step
-        self.is_jammed = max(primal, dual) < _JAMMED
+        self.objectives.append(self.cost @ self.x)
+        if self.damping or self._has_stalled():
+            self.damping = min(_DAMPING_GROWTH * max(self.kkt.convexity, 1.0), _MOST_DAMPING)
+        self.is_jammed = max(primal, dual) < _JAMMED and not self.damping
         return True
+
+    def _has_stalled(self) -> bool:
+        recent = self.objectives[-_STALLED_STEPS:]
+        noise = _STALLED * max(abs(recent[-1]), len(self.dual))
+        is_late = self.barrier * len(self.x) < 10 * noise
+        return self.kkt.convexity > 0 and is_late and len(recent) == _STALLED_STEPS and bool(np.ptp(recent) < noise)
 
     def _corrector(self, stiffness: np.ndarray) -> np.ndarray:
         """The product of slack and dual value to aim for at each bound, from how far a step without a barrier gets."""

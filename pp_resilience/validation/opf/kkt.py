@@ -38,7 +38,7 @@ class KktSystem:
         self._single_row, self._single_value = by_variable.indices[first], by_variable.data[first]
         self._lay_out(self._exponents[:, self._kept], by_variable[self._kept].tocoo())
         self._solver: qdldl.Solver | None = None
-        self._convexity = 0.0
+        self.convexity = 0.0  # what the last factorisation added to the Hessian's diagonal
 
     def _lay_out(self, exponents: sparse.csr_array, linear: sparse.coo_array) -> None:
         """The upper triangle's pattern, and the maps from the terms' values to its entries."""
@@ -84,7 +84,7 @@ class KktSystem:
         exponents, linear = self._whole
         return (self._weighted @ exponents).real + dual @ linear
 
-    def factorise(self, diagonal: np.ndarray) -> bool:
+    def factorise(self, diagonal: np.ndarray, least_convexity: float) -> bool:
         """Add `diagonal` to the Hessian, and more until the inertia is that of a minimum. False if it never is."""
         count = len(self._kept)
         self._single_diagonal = diagonal[self._single] + _PRIMAL_SHIFT
@@ -96,13 +96,13 @@ class KktSystem:
             self._entries @ np.concatenate([self._weighted, self._terms])
         ).real + self._constant_entries
         own = data[self._diagonal[:count]] + diagonal[self._kept] + _PRIMAL_SHIFT
-        convexity = self._convexity / 4 if self._convexity > _FIRST_CONVEXITY else 0.0
+        convexity = max(self.convexity / 4 if self.convexity > _FIRST_CONVEXITY else 0.0, least_convexity)
         self._dual_shift = self._least_shift
         for _ in range(_FACTORISATIONS):
             data[self._diagonal] = np.r_[own + convexity * self._nonlinear, -softness - self._dual_shift]
             positive = self._positive_pivots()
             if positive == count:
-                self._convexity = convexity
+                self.convexity = convexity
                 return True
             if positive is None or positive > count:  # only rounding can do that
                 self._dual_shift = 10 * self._dual_shift

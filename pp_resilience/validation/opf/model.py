@@ -74,7 +74,7 @@ class OpfModel:
         self.base_mva = ac.size_mw / ac.node_count
         self.far_mw = _FAR * max(ac.size_mw, np.abs(problem.planned.output_mw).sum())
         self._add_dispatch()
-        self._add_shedding(move_steps)
+        self._add_shedding(np.abs(voltage))
         self._add_reactive_power()
         self._add_voltages(voltage)
         self._add_steps(move_steps, np.abs(voltage))
@@ -115,8 +115,8 @@ class OpfModel:
         self.unbalanced = self._powers(np.full((2, 2, 1), np.inf) * np.ones(ac.node_count), self.penalty)
         self.program.add(self.balance, self.unbalanced, [[[1.0]], [[-1.0]]])
 
-    def _add_shedding(self, move_steps: bool) -> None:
-        """A shunt or ward is shed as if at 1 pu. So, like the steps, it is held in the solve that must be exact."""
+    def _add_shedding(self, vm_pu: np.ndarray) -> None:
+        """What is shed of a shunt or ward is taken at these voltages."""
         ac = self.ac
         planned = self.problem.planned
         both_ways = np.array([[-1.0], [1.0]])
@@ -124,9 +124,13 @@ class OpfModel:
         room = [served - np.minimum(planned.demand_mw, 0), np.maximum(planned.demand_mw, 0) - served]
         value = self.costs.shedding * (planned.demand_mw > 0)
         friction = np.where(planned.demand_mw > 0, 1e-3 * value, 1.0)
-        movable = self.equations.energised[ac.load_node] & (move_steps | (ac.load_admittance == 0))
-        self.served = self._powers(room * movable, friction - both_ways * value)
-        self._supply(ac.load_node, self.served, -both_ways * ac.load_mva_per_mw)
+        lit = self.equations.energised[ac.load_node]
+        self.served = self._powers(room * lit, friction - both_ways * value)
+        beyond_1_pu = np.conj(ac.load_admittance) * (vm_pu[ac.load_node] ** 2 - 1)
+        mva_per_mw = ac.load_mva_per_mw + beyond_1_pu / np.where(
+            ac.grid.loads.mw == 0, np.inf, ac.grid.loads.mw
+        )
+        self._supply(ac.load_node, self.served, -both_ways * mva_per_mw)
         linked = self.equations.energised[ac.link_ends].all(axis=0)
         room = [planned.link_mw, ac.grid.links.max_mw - planned.link_mw]
         self.sent = self._powers(np.where(linked, room, 0.0), self.costs.link)

@@ -42,6 +42,7 @@ def solve_opf(ac: AcGrid, problem: OpfProblem) -> OpfSolution:
     """Positions are rounded. While that costs much, those that the dual values point to are moved by a step."""
     now = ac.steps.positions(problem.planned)
     relaxed = relaxed_opf(ac, problem)
+    # What is shed of a shunt or ward was taken at 1 pu, so a second solve starts from it.
     shed_mw = np.where(ac.load_admittance != 0, relaxed.state.shed_mw, problem.planned.shed_mw)
     is_exact = np.allclose(shed_mw, problem.planned.shed_mw, 0, ac.tolerance_mw / 100)
     if is_exact and (np.abs(relaxed.positions - now) < _UNMOVED).all():

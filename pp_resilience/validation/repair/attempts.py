@@ -89,6 +89,12 @@ class RepairRun:
         cache: _RepairCache = {False: {}, True: {}}
         attempt_at = partial(self._attempt, checker, controls, audit.states, cache)
         ceiling_mw = np.full(audit.states.output_mw.shape, np.inf)
+        if (
+            self.kind.recommits and not self.kind.prices_failures
+        ):  # spares the storm's many states a first attempt
+            intact = [state for state in audit.states.unpack(checker.grid) if state.scenario == INTACT]
+            with self.stoppable():
+                audit = audit.of(self._recommitted(audit, checker, controls, intact) or audit.plan)
         best = attempt = self.completed(partial(attempt_at, audit, ceiling_mw))
         with self.stoppable():
             for _ in range(_ROUNDS if self.kind.recommits else 0):
@@ -97,7 +103,7 @@ class RepairRun:
                 plan = self._recommitted(audit, checker, controls, attempt.deficient)
                 if plan is not None:
                     audit = audit.of(plan)
-                elif (attempt.ceiling_mw < ceiling_mw).any():
+                elif self.kind.prices_failures and (attempt.ceiling_mw < ceiling_mw).any():
                     ceiling_mw = np.minimum(ceiling_mw, attempt.ceiling_mw)
                 else:
                     break
@@ -139,7 +145,8 @@ class RepairRun:
         plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
         changes = _changes(planned, plan.states, checker.ac.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
-        short_mw = np.where(failed, np.inf, changes.extra_shed_mw)
+        priced = [self.kind.prices_failures or state.scenario == INTACT for state in states]
+        short_mw = np.where(failed, np.inf, changes.extra_shed_mw * priced)
         deficient = [narrowed[row] for row in np.argsort(-short_mw, kind="stable") if short_mw[row] > 0]
         broken = self.kind.rules.broken(audit.of(plan))
         ceiling_mw = coupling.preventive_ceilings(states, audit.tolerance_mw)

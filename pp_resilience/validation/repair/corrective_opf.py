@@ -116,10 +116,12 @@ def _corrected(
             checker.equations_are_exact and _is_another_solution(outcome.newton, solution)
         ):
             stable_mva = np.minimum(stable_mva, _stabilising_limits(ac, problem, solution))
-        elif checker.equations_are_exact:
-            break
-        else:
+        elif not checker.equations_are_exact:
             error = _observed_error(ac, outcome, outcome.results, outcome.newton)
+        elif margins is _EXACT:
+            margins = _INEXACT
+        else:
+            break
     return Correction(_as_run(outcome), False) if outcome.results else None
 
 

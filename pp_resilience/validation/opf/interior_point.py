@@ -121,7 +121,12 @@ class _CentralPath:
         recent = self.objectives[-_STALLED_STEPS:]
         noise = _STALLED * max(abs(recent[-1]), len(self.dual))
         is_late = self.barrier * len(self.x) < 10 * noise
-        return self.kkt.convexity > 0 and is_late and len(recent) == _STALLED_STEPS and bool(np.ptp(recent) < noise)
+        return (
+            self.kkt.convexity > 0
+            and is_late
+            and len(recent) == _STALLED_STEPS
+            and bool(np.ptp(recent) < noise)
+        )
 
     def _corrector(self, stiffness: np.ndarray) -> np.ndarray:
         """The product of slack and dual value to aim for at each bound, from how far a step without a barrier gets."""

@@ -105,7 +105,7 @@ def build_plan(
 
 
 def _has_few_losses(progress: Progress, fresh: Estimate) -> bool:
-    return np.count_nonzero(fresh.cost) < LEAST_LOSSES and not progress.estimator.storms.is_certain
+    return int(np.count_nonzero(fresh.cost)) < LEAST_LOSSES and not progress.estimator.storms.is_certain
 
 
 def _notes(net: Any, progress: Progress, measured: Measurement, storm: Any) -> list[str]:

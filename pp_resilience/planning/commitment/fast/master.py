@@ -122,7 +122,7 @@ class ScheduleMaster:
         """Those that hold any of these LP solutions where it is."""
         binds = np.zeros(self.model.row_lower.size, bool)
         for solution in solutions:
-            binds[np.flatnonzero(solution.duals)] = True
+            binds[np.flatnonzero(np.asarray(solution.duals))] = True
         return [rows.take(np.flatnonzero(binds[added.index])) for rows, added in self._cuts]
 
 

@@ -11,6 +11,7 @@ from ..operation.dispatch import Dispatch
 from ..operation.plan import Plan, row_of_kind
 from ..operation.states import State
 from ..planning.commitment import CommitmentPlan
+from ..planning.commitment.repricing import repriced
 from ..planning.expansion import ExpansionPlan, plan_expansion
 from ..planning.hardening import HardeningPlan, plan_hardening
 from ..planning.maintenance import MaintenancePlan, plan_maintenance
@@ -54,6 +55,8 @@ class PlanKind:
     recommits: bool = False
     # Whether the objective holds the cost of the states after failures. If not, no unit is started to lower it.
     prices_failures: bool = True
+    # Measures again what a plan only estimates, given the net, the plan, its repair and an executor.
+    repriced: Callable[[Any, Any, Any, Any], Plan] = lambda _net, _plan, repaired, _executor: repaired
     # What the objective after a repair is compared with.
     cost_before_repair: Callable[[Any], float] = attrgetter("objective")
     # Shedding that the objective does not price. Between two repairs it counts before the cost.
@@ -83,6 +86,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         rules=PlanRules(commitment.check, unit_commitment.schedule_costs),
         coupling=coupling.couple_schedule,
         refresh=refresh.commitment_fields,
+        repriced=repriced,
         planner=None,  # the new plan would hold another storm's hours, so the two repairs could not be compared
         storm_response=storms.within_reserve,
         recommits=True,

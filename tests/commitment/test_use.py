@@ -229,3 +229,16 @@ def test_ctrl_c_in_worth_keeps_the_storms_that_both_sides_have_met(monkeypatch):
     monkeypatch.setattr(Estimator, "histories_per_draw", lambda *_: 40)
     monkeypatch.setattr(Estimator, "estimate", interrupted)
     assert "Ctrl-C after 40 of 1,000 samples" in ppr.worth(net, plan).summary()
+
+
+def test_a_repair_that_uses_up_reserve_is_charged_for_the_loss_that_follows():
+    """The plant covers the losses from its reserve. Cut off, half the time, it is curtailed by that much more."""
+    net = village()
+    net.sgen["in_service"] = net.gen.loc[1, "in_service"] = False
+    net.line["r_ohm_per_km"], net.gen["max_p_mw"] = 1.0, 12.0
+    plan = ppr.plan_commitment(net, {0: [0.5]}, **FEW)
+    repair = ppr.repair_ac(net, plan, replan=False)
+    assert repair.ok and ppr.check_rules(net, repair.plan).empty
+    losses_mw = repair.plan.output_mw.iat[0, 0] - 10
+    assert losses_mw > 0.05
+    assert repair.extra_cost == pytest.approx((10 + 0.5 * 1000) * losses_mw, rel=0.2)

@@ -169,10 +169,7 @@ class CommitmentPlan(UnitSchedulePlan):
     def verdict(self) -> str:
         """The expected cost and how well it is known, in one line."""
         if self.status == "repaired":
-            return (
-                f"Expected cost {self.objective:,.0f} after repair for AC, with the loss in the storm as "
-                "estimated in DC (repaired)."
-            )
+            return f"Expected cost {self.objective:,.0f} ± {self.standard_error:,.0f} after repair for AC (repaired)."
         of_storm = "" if np.isnan(self.storm_gap) else f", or {self.storm_gap:.1%} of what the storm adds"
         return (
             f"Expected cost {self.objective:,.0f} ± {self.standard_error:,.0f} (standard error, {self.fresh_samples:,} "

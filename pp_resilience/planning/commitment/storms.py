@@ -12,7 +12,7 @@ from ...grid import Grid
 from ...operation.outages import OutageModel
 from ..sampled_states import Histories, Intervals, Scenarios, Stream, keep_hours, scenarios_of
 
-PILOT, CHOICE, VALIDATION, FRESH, ALTERNATIVES, WHOLE, WORTH = range(7)
+PILOT, CHOICE, VALIDATION, FRESH, ALTERNATIVES, WHOLE, WORTH, REPRICING = range(8)
 HOURS_KEPT = 3  # of a history: its hours are alike, so many histories tell more than many hours
 _BY_OWN_WEIGHT = (
     0.1  # of the draws, whatever is known of the losses; it keeps importance weights at or below 10

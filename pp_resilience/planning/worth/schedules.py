@@ -24,14 +24,14 @@ from ..commitment import CommitmentPlan
 from ..commitment.data import ScheduleData, read_schedule_data
 from ..commitment.estimates import Estimate, Estimator
 from ..commitment.fast.blind import schedule_intact_grid
-from ..commitment.fast.lossless import without_losses
+from ..commitment.fast.lossless import dc_schedule
 from ..commitment.previous import start_from
 from ..commitment.recourse import Recourse, SecondStage, base_points
 from ..commitment.storms import PILOT, WORTH, Storms
 from ..hardening import HardeningPlan
 from ..sampled_states import Stream
 from ..search import DEFAULT_GAP
-from ..unit_commitment.result import UnitSchedulePlan, covers_losses, plan_schedule
+from ..unit_commitment.result import UnitSchedulePlan, covers_losses
 from ..unit_commitment.schedule import UnitSchedule
 from .lines import assessed, hardening_storms
 from .options import DEFAULT_SAMPLES, WorthOptions, for_all_lines, given_or
@@ -76,10 +76,9 @@ class _Schedules:
         )
         self.notes: tuple[str, ...] = ()
         self.cutoff = Cutoff(options.deadline)
-        factors, own = self._recourse.stage.redispatch.factors, plan_schedule(data, plan)
-        passed = settings.get("hours_passed", 0)
+        factors, passed = self._recourse.stage.redispatch.factors, settings.get("hours_passed", 0)
+        own = dc_schedule(replace(data, hours_passed=passed), plan, factors)
         if covers_losses(grid, plan):
-            own = without_losses(replace(data, hours_passed=passed), own, factors)
             self.notes += ("The plan's outputs are taken without their AC losses, as the baseline's are.",)
         data, _ = start_from(data, plan, passed, None)
         improve_until = options.deadline.share(_BLIND_TIME)

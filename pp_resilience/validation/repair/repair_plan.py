@@ -118,13 +118,14 @@ def repair_ac(
         with run.stoppable():
             best, notes = _replanned(run, net, plan, before, first)
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
+    repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))
     return AcRepair(
         provenance=after.provenance,
         notes=(*after.notes, *notes),
-        plan=best.plan,
+        plan=repaired,
         before=before,
         after=after,
-        extra_cost=best.plan.objective - kind.cost_before_repair(plan),
+        extra_cost=repaired.objective - kind.cost_before_repair(plan),
         changes=best.changes,
         replanned=best is not first,
         status=run.status,

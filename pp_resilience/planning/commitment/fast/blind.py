@@ -14,6 +14,7 @@ from ...unit_commitment.schedule import UnitSchedule
 from ..data import ScheduleData
 from .master import ScheduleMaster, is_large
 
+_LARGE_GAP = 0.005  # rounding reaches this on a large grid, where a MIP would take minutes
 _MOST_IMPROVING_S = 60.0  # a baseline is worth no more; its bound holds wherever it stops
 
 
@@ -76,6 +77,7 @@ def _solve(
     if (relaxed := master.solve_lp(deadline)) is None:
         return None
     bound, on = relaxed.objective, master.schedule(relaxed).on
+    gap = max(gap, _LARGE_GAP * is_large(master.data))
     slack, best = gap * abs(bound), master.round_up(on, deadline)
     for near in (on, None):  # first only the units that the relaxation leaves partly on (RENS)
         while best is None or (

@@ -7,6 +7,7 @@ import numpy as np
 from ....errors import InfeasibleError
 from ....operation.contingency.factors import Factors
 from ....solver import Deadline
+from ...unit_commitment.result import UnitSchedulePlan, covers_losses, plan_schedule
 from ...unit_commitment.schedule import UnitSchedule, most_reserve_mw
 from ..data import ScheduleData, with_commitment
 from .master import ScheduleMaster
@@ -14,8 +15,23 @@ from .master import ScheduleMaster
 _SHEDDING_LAST = 1000.0  # MW moved for each one shed
 
 
-def without_losses(data: ScheduleData, schedule: UnitSchedule, factors: Factors) -> UnitSchedule:
-    """The same units run. None holds more reserve than before, since the losses do take up that room."""
+def dc_schedule(data: ScheduleData, plan: UnitSchedulePlan, factors: Factors) -> UnitSchedule:
+    """The plan's schedule, without any losses that it covers."""
+    schedule = plan_schedule(data, plan)
+    return _without_losses(data, schedule, factors) if covers_losses(data.grid, plan) else schedule
+
+
+def _without_losses(data: ScheduleData, schedule: UnitSchedule, factors: Factors) -> UnitSchedule:
+    """The same units run, and give up the losses in proportion to their outputs, as far as the DC grid allows.
+
+    None holds more reserve than before, since the losses do take up that room.
+    """
+    fed_mw = schedule.output_mw.clip(min=0)
+    losses_mw = data.grid.injection_mw(
+        schedule.output_mw, data.demand_mw - schedule.shed_mw, schedule.link_mw
+    ).sum(axis=1)
+    share = losses_mw / np.maximum(fed_mw.sum(axis=1), 1e-9)
+    schedule = replace(schedule, output_mw=schedule.output_mw - share[:, None] * fed_mw)
     parts = []
     for block in replace(with_commitment(data, schedule.on > 0), may_shed=True).blocks():
         master, own = ScheduleMaster(block, factors), schedule.during(block.span)

@@ -50,7 +50,7 @@ def demo(out: OutFolder, *, running: Running) -> None:
     folder.contents |= {"grid.json": "The example grid, for pandapower.", "track.csv": "The example typhoon."}
     with open_session(ppr.read_net(net_file), folder, files, reporting, running, _story) as run:
         inspect.unwrap(protect)(run, **own)
-        exposure: Any = run.results["exposure"]
+        exposure = run.results["exposure"]
         run.add(
             "assessment",
             ppr.assess(run.net, exposure, samples=_RISK_SAMPLES, restoration=True, **run.running),
@@ -72,7 +72,7 @@ def _write_example(net_file: Path, track_file: Path) -> None:
 
 
 def _story(run: "Session") -> str:
-    results: dict[str, Any] = run.results
+    results = run.results
     net, exposure, risk, plan = run.net, results["exposure"], results["assessment"], results["plan"]
     nothing, chosen = plan.alternatives.loc["nothing"], plan.investments
     top_m_per_s, on_lines_m_per_s = exposure.track.table.vmax_m_per_s.max(), exposure.peak_wind_m_per_s.max()

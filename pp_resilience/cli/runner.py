@@ -107,7 +107,7 @@ def _name(command: Command) -> str:
 
 def options_of(command: Command) -> dict[str, Parameter]:
     """Its arguments and options, with those of its groups."""
-    options = {}
+    options: dict[str, Parameter] = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if _is_group(group := parameter.annotation):
             members = inspect.signature(group).parameters

@@ -20,7 +20,7 @@ from ..planning.worth import worth
 from ..report.wording import Names
 from ..result import Result
 from ..storage import load
-from ..validation import AcCheck, AcRepair, repair_ac, validate_ac
+from ..validation import AcCheck, repair_ac, validate_ac
 from . import reading, summary
 from .alarm import interrupted_after
 from .folder import Folder
@@ -40,7 +40,7 @@ class Session:
         self.executor = executor
         self.progress = progress
         self.running: dict[str, Any] = {"executor": executor, "progress": progress}
-        self.results: dict[str, Result] = {}
+        self.results: dict[str, Any] = {}
         self.remarks: list[str] = []
         self.has_planned = False
         self._load_start: Any = None
@@ -176,11 +176,11 @@ class Session:
     def _caution(self, plan: Plan, cautions: tuple[str, ...]) -> None:
         """That a plan does not pay must come before the plan, here and wherever it is opened later."""
         repair = self.results.get("repair")
-        has_own_lines = isinstance(repair, AcRepair) and repair.replanned
+        has_own_lines = repair is not None and repair.replanned
         for name in ("plan", "repaired_plan"):
             if (saved := self.results.get(name)) is plan or (saved and not has_own_lines):
                 self.add(name, replace(saved, notes=(*cautions, *saved.notes)))
-        if isinstance(repair, AcRepair):
+        if repair is not None:
             self.results["repair"] = replace(repair, plan=self.results["repaired_plan"])
 
 

@@ -46,7 +46,9 @@ class Settings:
     def as_toml(self, folder: Path) -> str:
         """For a file in `folder`."""
         folder = folder.resolve()
-        given, defaults, digests = {}, {}, {}
+        given: dict[str, Any] = {}
+        defaults: dict[str, Any] = {}
+        digests = {}
         for name, value in self.values.items():
             if value in (None, "", [], ()) or name in _OF_THE_MACHINE:
                 continue
@@ -159,7 +161,9 @@ class _Source:
         if isinstance(value, str) and any(letter < " " for letter in value):
             raise InputError(f"{self.path}: {_key(name)} is {value!r}. Put a path with \\ in single quotes.")
         return (
-            self._located(value, is_input=name != "out") if _is_path(self.parameters[name], value) else value
+            self._located(str(value), is_input=name != "out")
+            if _is_path(self.parameters[name], value)
+            else value
         )
 
     def _located(self, text: str, *, is_input: bool) -> str:

@@ -21,7 +21,7 @@ def in_order(results: Mapping[str, Result]) -> str:
 
 
 def plan_first(results: Mapping[str, Any]) -> str:
-    plan, ac, repair, _, worth = (results.get(name) for name in _OF_THE_PLAN)
+    plan, ac, repair, worth = results["plan"], results.get("ac"), results.get("repair"), results.get("worth")
     compared = _told(worth) if worth else ""
     if repair:
         in_dc = f"Before losses and voltages, in DC (plan.ppr): {plan.verdict()}"

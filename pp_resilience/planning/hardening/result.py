@@ -181,7 +181,7 @@ class HardeningPlan(UnitSchedulePlan):
                 f"Under the worst history found the cost is {self.objective - self.costs['unproven']:,.0f}. The search "
                 "ended before it could rule out worse ones, so more lines may be needed."
             )
-        elif unproven > self.lines.hardening_cost[self.lines.hardened].min() > 0:
+        elif np.inf > unproven > self.lines.hardening_cost[self.lines.hardened].min() > 0:
             rows.append(
                 f"The gap of {unproven:,.0f} is more than a line costs, so fewer lines may do with another schedule."
             )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from ...deadline import Cutoff
 from ...errors import InputError
@@ -130,9 +131,12 @@ class _Schedules:
             for number, count in enumerate(counts)
         )
         met: list[list[list[Estimate]]] = []  # by draw and side
-        with Cutoff(deadline) as self.cutoff:
+        shown = self._options.progress
+        bar = tqdm(total=samples, desc="schedules", unit=" storms", disable=not shown, leave=False)
+        with bar, Cutoff(deadline) as self.cutoff:
             for draw in self.cutoff.within(draws, len(counts)):
                 met.append(draw)
+                bar.update(draw[0][0].histories)
         sides = []
         for schedule, estimator, own_draws in zip(
             self._schedules, estimators, zip(*met, strict=True), strict=True

@@ -68,7 +68,7 @@ class Session:
 
     def summary(self) -> str:
         told = summary.plan_first(self.results) if self.has_planned else summary.in_order(self.results)
-        return "\n\n".join([Names(self.net).within(told), *self.remarks])
+        return Names(self.net).within(summary.joined([*told, *self.remarks]))
 
     def expose(self, track: Path, choice: StormChoice) -> Exposure:
         """It keeps what the exposure was made from, to expose a planned net to the same storms and hours."""

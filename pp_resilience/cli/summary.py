@@ -15,12 +15,12 @@ COMPARED_AS_REPAIRED = (ProtectionPlan, UnitSchedulePlan, ExpansionPlan)
 _OF_THE_PLAN = ("plan", "ac", "repair", "repaired_plan", "worth")
 
 
-def in_order(results: Mapping[str, Result]) -> str:
+def in_order(results: Mapping[str, Result]) -> list[str]:
     """For a command that makes no plan."""
-    return _joined([_told(result) for name, result in results.items() if not name.endswith("plan")])
+    return [_told(result) for name, result in results.items() if not name.endswith("plan")]
 
 
-def plan_first(results: Mapping[str, Any]) -> str:
+def plan_first(results: Mapping[str, Any]) -> list[str]:
     plan, ac, repair, worth = results["plan"], results.get("ac"), results.get("repair"), results.get("worth")
     compared = _told(worth) if worth else ""
     if repair:
@@ -34,7 +34,7 @@ def plan_first(results: Mapping[str, Any]) -> str:
             parts.append(f"Also in DC. {compared}")
     else:
         parts = [_headed(plan, ac, "plan.ppr"), compared, ac.summary() if ac else ""]
-    return _joined([*parts, *(_told(result) for name, result in results.items() if name not in _OF_THE_PLAN)])
+    return [*parts, *(_told(result) for name, result in results.items() if name not in _OF_THE_PLAN)]
 
 
 def _headed(plan: Result, check: Any, file: str) -> str:
@@ -55,7 +55,7 @@ def _told(result: Result) -> str:
     return "\n".join([summary, *causes])
 
 
-def _joined(parts: list[str]) -> str:
+def joined(parts: list[str]) -> str:
     """Of a line that several results repeat, the first is kept. What holds for any study goes to the end."""
     general = [note for note in (LOST_LOAD_SCOPE, DEFAULT_CURVE_SCOPE) if any(note in part for part in parts)]
     said = set(general)

@@ -249,7 +249,7 @@ def _notes(
 def _stop_notes(cutoff: Cutoff, done: int, chosen: StudyHours, storms: Ensemble) -> tuple[str, ...]:
     return cutoff.notes(
         f"a random {done / len(chosen.storms) * chosen.surveyed / len(storms):.0%} of the {len(storms):,} storms. "
-        "They stand for all, so the worst may be missing"
+        "They stand for all: the worst may be missing, and no standard error allows for that"
     )
 
 

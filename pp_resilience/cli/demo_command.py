@@ -74,6 +74,8 @@ def _write_example(net_file: Path, track_file: Path) -> None:
 def _story(run: "Session") -> str:
     results = run.results
     net, exposure, risk, plan = run.net, results["exposure"], results["assessment"], results["plan"]
+    if plan.status == "interrupted":
+        return run.summary()
     nothing, chosen = plan.alternatives.loc["nothing"], plan.investments
     top_m_per_s, on_lines_m_per_s = exposure.track.table.vmax_m_per_s.max(), exposure.peak_wind_m_per_s.max()
     paragraphs = {

@@ -82,7 +82,8 @@ class Session:
             storms = Ensemble(
                 tracks=exposure.tracks, weights=weights, storms_per_year=exposure.storms_per_year
             )
-        window: dict[str, Any] = {} if len(set(exposure.member_starts)) > 1 else {"start": exposure.start}
+        shares_clock = exposure.storms_per_year is None and len(set(exposure.member_starts)) <= 1
+        window: dict[str, Any] = {"start": exposure.start} if shares_clock else {}
         window["hours"] = len(exposure.failure_probability)
         if self._load_start not in (None, exposure.start):
             message = (
@@ -196,9 +197,12 @@ def open_session(
     """Print the summary and write the report at the end, also if a step after the plan fails or is interrupted."""
 
     def finish(tell: Callable[[Session], str]) -> None:
-        print(tell(session), flush=True)
+        try:
+            print(tell(session), flush=True)
+        finally:  # whoever reads the output may have gone
+            if folder is not None:
+                folder.finish(net, session.results, reporting.currency)
         if folder is not None:
-            folder.finish(net, session.results, reporting.currency)
             print(f"\nTables and report: {folder.path / 'report.html'}")
 
     with ExitStack() as stack:

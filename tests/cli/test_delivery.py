@@ -110,3 +110,11 @@ def test_progress_is_shown_on_a_terminal_or_on_request(
     with pytest.raises(SystemExit):
         main(["assess", "net.json", "storm.csv", "--out", "out", "--samples", "5", *WINDOW, *options])
     assert ("assess:" in capsys.readouterr().err) == is_shown
+
+
+@pytest.mark.parametrize("source", [["--catalogue"], ["--members", "6", "--expose-time-limit", "0"]])
+def test_the_planned_net_meets_the_same_single_storm(run, source):
+    options = "--hours 3 --samples 20 --no-ac --no-restoration --out out"
+    printed = run("harden", "net.json", "storm.csv", *source, *options.split()).out
+    assert len(ppr.load("out/exposure.ppr").tracks) == 1 and "Against no hardening" in printed
+    assert printed.count("a random 17% of the 6 storms") == ("--members" in source)

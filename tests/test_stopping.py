@@ -71,8 +71,9 @@ def test_ctrl_c_before_any_answer_is_passed_on(net, risk, monkeypatch):
 
 
 def test_both_sides_of_a_stopped_comparison_met_the_same_storms(net, risk, monkeypatch):
-    plan = ppr.plan_hardening(net, risk[:1], max_outages=1, hardening_cost=100, gap=0.05)
+    plan = ppr.plan_protection(net, risk, 100, risk / 2, samples=20, max_samples=64, gap=0.5)
     expected = ppr.worth(net, plan, samples=64)
+    assert expected.table.energy_not_served_mwh.diff()["with"] < 0
     assert "after 32 of 1,000" in ppr.worth(net, plan, time_limit_s=0).summary()
     press_ctrl_c(monkeypatch, assessment, "simulate", after=5)  # between the two sides of the third block
     stopped = ppr.worth(net, plan)

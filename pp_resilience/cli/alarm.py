@@ -3,30 +3,37 @@
 import _thread
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
+from ..deadline import CTRL_C, TIME_LIMIT
 
-@contextmanager
-def interrupted_after(seconds: float, late: threading.Event) -> Iterator[None]:
-    """As by Ctrl-C, but through another signal, since a job in the background ignores that one."""
+# Not Ctrl-C's own, which a job in the background ignores. Windows has only the second.
+_SIGNAL = getattr(signal, "SIGUSR1", signal.SIGABRT)
+
+
+def run_within(seconds: float, step: Callable[[], Any]) -> str:
+    """Interrupt the step at the limit, as Ctrl-C would. Returns which of the two ended it, if either did."""
+    cause = CTRL_C
 
     def interrupt(*_: Any) -> None:
-        late.set()
+        nonlocal cause
+        cause = TIME_LIMIT
         raise KeyboardInterrupt
 
-    if seconds > threading.TIMEOUT_MAX or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    number = getattr(signal, "SIGUSR1", signal.SIGABRT)
-    earlier, timer = (
-        signal.signal(number, interrupt),
-        threading.Timer(seconds, _thread.interrupt_main, [number]),
-    )
+    timer = threading.Timer(seconds, _thread.interrupt_main, [_SIGNAL])
+    is_timed = seconds < threading.TIMEOUT_MAX and threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(_SIGNAL, interrupt) if is_timed else None
     try:
-        timer.start()
-        yield
+        try:
+            if is_timed:
+                timer.start()
+            step()
+        finally:
+            timer.cancel()
+    except KeyboardInterrupt:
+        return cause
     finally:
-        timer.cancel()
-        signal.signal(number, earlier or signal.SIG_DFL)
+        if is_timed:
+            signal.signal(_SIGNAL, earlier or signal.SIG_DFL)
+    return ""

@@ -112,9 +112,8 @@ def _in_ac(check: Any, repair: Any) -> str:
         f"The plan holds in {'all' if holds.all() else f'only {holds.sum()} of'} {len(holds)} states checked: the "
         f"intact grid, and the worst hour of {len(holds) - 1} storms."
     )
-    if repair and (most_mw := repair.changes.extra_shed_mw.max()) > 0:
-        sheds = (repair.changes.extra_shed_mw > 0).sum()
-        text += f" To do so, {sheds} shed up to {most_mw:,.0f} MW more than in DC, which the figures above leave out."
+    if repair and repair.extra_cost > 0:
+        text += f" The figures above are in DC; losses and voltages add about {_millions(repair.extra_cost)} a year."
     return text
 
 

@@ -1,16 +1,15 @@
 """One run of a command: its steps, and their results as they come."""
 
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..deadline import CTRL_C, STOPPED, TIME_LIMIT
+from ..deadline import STOPPED
 from ..errors import InfeasibleError, InputError, ResilienceWarning
 from ..hazard import Ensemble, Exposure, FragilityFit, expose
 from ..operation.plan import Plan
@@ -22,7 +21,7 @@ from ..result import Result
 from ..storage import load
 from ..validation import AcCheck, repair_ac, validate_ac
 from . import reading, summary
-from .alarm import interrupted_after
+from .alarm import run_within
 from .folder import Folder
 from .options import Files, Reporting, Running, Solving, StormChoice, given
 
@@ -140,15 +139,14 @@ class Session:
         self.add("repaired_plan", repair.plan)
         return self.add("repair", repair).plan
 
-    @contextmanager
-    def dispensable(self, what: str, time_limit_s: float) -> Iterator[None]:
+    def attempt(self, name: str, step: Callable[[], Result], time_limit_s: float, what: str) -> None:
         """For a step that has no result until its end. At the limit or on Ctrl-C the command goes on without it."""
-        late = threading.Event()
-        try:
-            with interrupted_after(time_limit_s, late):
-                yield
-        except KeyboardInterrupt:
-            self.remarks.append(f"{STOPPED}{TIME_LIMIT if late.is_set() else CTRL_C}, and left out: {what}.")
+        found: list[Result] = []
+        cause = run_within(time_limit_s, lambda: found.append(step()))
+        if found:
+            self.add(name, found[0])
+        else:
+            self.remarks.append(f"{STOPPED}{cause}, and left out: {what}.")
 
     def _deliver(self, plan: Plan, solving: Solving) -> Plan:
         self.has_planned = True
@@ -161,14 +159,12 @@ class Session:
 
     def _compare(self, plan: Plan, solving: Solving, options: dict[str, Any]) -> None:
         options = {"time_limit_s": solving.worth_time_limit} | options
-        is_indivisible = isinstance(plan, SecureDispatch) and "failure_probability" not in options
+        step = partial(worth, self.net, plan, **options, **self.running)
         try:
-            with (
-                self.dispensable("the comparison", options["time_limit_s"])
-                if is_indivisible
-                else nullcontext()
-            ):
-                self.add("worth", worth(self.net, plan, **options, **self.running))
+            if isinstance(plan, SecureDispatch) and "failure_probability" not in options:
+                self.attempt("worth", step, options["time_limit_s"], "the comparison")
+            else:
+                self.add("worth", step())
         except InfeasibleError as error:
             self.remarks.append(f"Without the plan there is no way to operate the grid: {error}")
         if "worth" in self.results and (cautions := cautions_in(self.results["worth"].notes)):

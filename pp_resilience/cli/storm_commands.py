@@ -227,10 +227,8 @@ def secure(
         sampling.refuse("without a TRACK")
         source = run.table(scenarios)
     region = ppr.security_region(run.net, source, executor=run.executor, **settings)
-    with run.dispensable("the test of today's dispatch", solving.time_limit):
-        run.add("today", region.check())
+    run.attempt("today", region.check, solving.time_limit, "the test of today's dispatch")
     if axes:
-        with run.dispensable("the picture of the region", solving.time_limit):
-            run.add("region", region.project(*axes))
+        run.attempt("region", lambda: region.project(*axes), solving.time_limit, "the picture of the region")
     search = given(goal=goal, gap=solving.gap, time_limit_s=solving.time_limit, progress=run.progress)
     run.evaluate(region.recommend(**search), solving, **fresh_storms)

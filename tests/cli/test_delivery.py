@@ -82,9 +82,7 @@ def test_input_that_a_later_step_refuses_leaves_the_folder_as_it_was(run):
 
 def test_a_step_that_never_looks_at_the_clock_is_left_out_at_its_limit(net):
     run = session.Session(net, None, None, None, progress=False)
-    with run.dispensable("the wait", 0.01):
-        for _ in range(6000):
-            threading.Event().wait(0.01)
+    run.attempt("wait", lambda: [threading.Event().wait(0.01) for _ in range(6000)], 0.01, "the wait")
     assert run.remarks == ["Stopped by the time limit, and left out: the wait."]
 
 

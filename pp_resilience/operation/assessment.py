@@ -130,7 +130,7 @@ def read_effort(samples: Any, relative_error: Any = None, max_samples: Any = Non
 def choose_sampling(
     simulation: Simulation, importance_sampling: Any = None, relative_error: float | None = None
 ) -> Simulation:
-    """By default a call that version 0.1.0 knew keeps its samples."""
+    """By default a call that version 0.1.0 knew still gets samples that all count alike."""
     model = simulation.model
     has_choice = len(model.failures.storm_weights) > 1
     if importance_sampling is None:

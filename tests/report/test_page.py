@@ -206,6 +206,14 @@ def test_a_second_estimate_that_disagrees_is_the_main_caveat(samples, report):
         assert ("Main caveat: A second estimate puts the saving at" in first) == is_said
 
 
+def test_a_loss_in_ac_that_rivals_the_saving_is_the_main_caveat(samples, report):
+    plan, saved = samples.protection, samples.protection.alternatives.extra_cost["nothing"]
+    for share, is_said in ((0.01, False), (1.0, True)):
+        costs = pd.concat([plan.costs, pd.Series({"ac_shedding": share * saved})])
+        first = first_screen(report(samples.net, replace(plan, status="repaired", costs=costs)))
+        assert ("Main caveat: In AC this plan loses" in first) == is_said and "own cost, in DC" in first
+
+
 def test_lines_that_were_not_measured_are_not_ranked(samples, report):
     plan = samples.protection
     unmeasured = replace(plan, investments=plan.investments.assign(benefit_cost_ratio=np.nan))

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ...planning.worth import Worth
 
 _DISAGREEING_ERRORS = 3
+_NOTABLE_SHARE = 0.25  # of the saving
 _CHOICES = {"nothing": "Do nothing", "greedy": "Best line first, one at a time", "plan": "This plan"}
 _YEARLY = {
     "energy_not_served_mwh": "energy_not_served_a_year_mwh",
@@ -107,6 +108,12 @@ def _cost_and_saving(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     in_dc = ", in DC" * in_ac  # doing nothing is not repaired, so the two sides can be compared only there
     words = f"doing nothing, after the plan's own cost{in_dc}"
     yield from saving(names, nothing.extra_cost, nothing.extra_standard_error, words, " a year")
+    if in_ac and plan.costs["ac_shedding"] > _NOTABLE_SHARE * nothing.extra_cost:
+        yield Caveat(
+            f"In AC this plan loses load worth {names.money(plan.costs['ac_shedding'], rough=True)} a year more than in "
+            "DC. Doing nothing was not priced in AC, so the true saving may be well above or below the one shown.",
+            Weight.SAVING,
+        )
     yield Comparison(DECISION, f"Energy not served a year{in_dc} (MWh)", tuple(sides.energy_not_served_mwh))
     label = names.priced(f"Lost load and investment a year{in_dc}")
     yield Comparison(DECISION, label, tuple(sides.total_cost), tuple(sides.standard_error))

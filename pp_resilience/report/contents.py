@@ -79,11 +79,12 @@ def gather(net: Any, given: Sequence[Result], currency: str | None) -> Contents:
     names = Names(shown, currency)
     earlier = [item for result, items in superseded for item in items(result, names)]
     every = [*results, *(result for result, _ in superseded)]
+    items = [*_items(results, names), *earlier, *_remarks(results, names), *assumptions(results)]
     return Contents(
         net=shown,
         names=names,
         results=results,
-        items=[*_items(results, names), *earlier, *_remarks(results, names), *assumptions(results)],
+        items=list(map(_saving_in_dc, items)) if superseded else items,
         title=view_of(results[0]).title,
         subtitle=_subtitle(net, results),
         cautions=[
@@ -144,6 +145,13 @@ def _items(results: list[Result], names: Names) -> Iterator[Item]:
                 item = replace(item, section=Section.DECISION)
             yield item if number == 1 else _numbered(item, f" ({number})")
         is_compared = is_compared or bool(of_type(items, Comparison))
+
+
+def _saving_in_dc(item: Item) -> Item:
+    """Beside a cost in AC, a reader would take the saving to be in AC too."""
+    if isinstance(item, Answer) and item.question is Question.SAVING and "in DC" not in item.note:
+        return replace(item, note=f"{item.note} Both sides are in DC.")
+    return item
 
 
 def _opens(item: Item, opening: Section | None) -> bool:

@@ -153,6 +153,9 @@ class Names:
         buses = [table.at[label, column] for column in _ENDS.get(element, ["bus"]) if column in table]
         if not any(self.own("bus", bus) for bus in buses):
             return ""
+        if len(buses) == 1:
+            at = self.own("bus", buses[0])
+            return f"at “{at}”" if at.isdigit() else at
         return " – ".join(self.own("bus", bus) or f"bus {bus}" for bus in buses)
 
     def full(self, element: str, label: Any) -> str:

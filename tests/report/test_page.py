@@ -13,6 +13,7 @@ from matplotlib import pyplot
 import pp_resilience as ppr
 from pp_resilience.hazard.wind_table import expose_to_wind
 from pp_resilience.report import write_report
+from pp_resilience.report.contents import gather
 from pp_resilience.report.style import plain
 from pp_resilience.report.wording import Names
 from tests.grid.nets import net_with_everything, random_net
@@ -147,6 +148,15 @@ def test_a_wider_check_of_the_repaired_plan_can_overturn_the_verdict(samples, re
     )
     page = report(samples.net, replace(repaired.after, states=states), repaired)
     assert "✕ Not in every state 1 of 2 states hold" in first_screen(page)
+
+
+@pytest.mark.parametrize(
+    "kind", ["commitment", "hardening", "expansion", "maintenance", "storm_maintenance", "secure"]
+)
+def test_every_plan_says_what_it_costs_and_has_a_caveat(samples, kind):
+    contents = gather(samples.net, [samples.results[kind]], "EUR")
+    assert contents.answers[0].label == "What it costs" and "EUR" in contents.answers[0].value
+    assert contents.caveats
 
 
 def test_a_check_that_was_cut_short_gives_no_verdict(samples, report):

@@ -8,7 +8,21 @@ from typing import TYPE_CHECKING
 
 from ...inputs.remarks import counted, some
 from .. import charts
-from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Shading, Table
+from ..items import (
+    Answer,
+    Caveat,
+    Chart,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Question,
+    Section,
+    Shading,
+    Table,
+    Weight,
+)
 from ..wording import Names, amount
 from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof, in_all, which
 
@@ -26,7 +40,9 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     )
     yield which(names.of(built.index, "line"))
     total = in_all(plan, names, "With a year's lost load")
-    yield Answer(Question.COST, names.money(plan.investment, rough=True), f"For new lines. {total}")
+    yield Answer(Question.COST, names.money(plan.investment), f"For new lines. {total}")
+    most = counted(plan.max_outages, "line")
+    yield Caveat(f"The plan allows for up to {most} out at once, and prices no fuel.", Weight.SCOPE)
     case = f"under the worst distribution found, up to {counted(plan.max_outages, 'line')} out"
     yield Fact(DECISION, "Expected shedding in a storm", f"{amount(plan.expected_shed_mwh)} MWh", case)
     end = periods.index[-1] + periods.duration_h.iloc[-1]

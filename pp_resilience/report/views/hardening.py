@@ -23,6 +23,7 @@ from .plans import (
     served,
     utilisation,
     which,
+    whole_cost,
 )
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def hardening(plan: HardeningPlan, names: Names) -> Iterator[Item]:
     if len(plan.hardened):
         yield Answer(Question.COST, names.money(plan.costs["hardening"]), f"For the hardening. {total}")
     else:
-        yield Answer(Question.COST, names.money(plan.objective, rough=True), total)
+        yield whole_cost(plan, names, f"For {len(plan.commitment)} h of operation and {worst}")
     if (most := plan.settings.get("max_outages")) is not None:
         guarded = (
             f"The plan is made for the worst {counted(most, 'line')} out at once. A storm can take out more."

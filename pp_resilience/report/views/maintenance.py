@@ -10,10 +10,31 @@ import pandas as pd
 
 from ...inputs.remarks import counted
 from .. import charts, timelines
-from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Table
+from ..items import (
+    Caveat,
+    Chart,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Section,
+    Table,
+    Weight,
+)
 from ..timelines import Row
 from ..wording import Names, amount, printable
-from .plans import DECISION, DECISION_ROWS, MAP, SCHEDULE, cost_and_proof, in_all, served, utilisation, which
+from .plans import (
+    DECISION,
+    DECISION_ROWS,
+    MAP,
+    SCHEDULE,
+    cost_and_proof,
+    served,
+    utilisation,
+    which,
+    whole_cost,
+)
 
 if TYPE_CHECKING:
     from ...planning.maintenance import MaintenancePlan
@@ -28,6 +49,7 @@ def maintenance(plan: MaintenancePlan, names: Names) -> Iterator[Item]:
     yield Fact(DECISION, "Energy not served", f"{amount(plan.shed_mwh)} MWh", over)
     yield Fact(DECISION, "Renewable energy curtailed", f"{amount(plan.curtailed_mwh)} MWh", over)
     yield from schedule(plan, names)
+    yield Caveat("The schedule assumes that nothing else fails while a line is out for work.", Weight.SCOPE)
     if len(plan.scenarios) > 1:
         yield Table(Section.COST, "Scenarios", plan.scenarios)
     if plan.curtailed_mwh > 0:
@@ -45,6 +67,11 @@ def storm_maintenance(plan: StormMaintenancePlan, names: Names) -> Iterator[Item
     yield Fact(DECISION, "Shed in the worst storm found", f"{amount(in_storm)} MWh", attack)
     yield Fact(DECISION, "Cost of that storm", names.money(plan.storm_cost), "part of the planned cost")
     yield from schedule(plan, names, plan.storm_start_hour)
+    yield Caveat(
+        f"The plan is made for the costliest few lines that the storm could take out, here {len(plan.worst_attack)}, "
+        "however likely that is. A storm can take out more.",
+        Weight.SCOPE,
+    )
     yield Table(
         Section.COST, "Sets of lines that the storm could take out", plan.attacks.reset_index(drop=True)
     )
@@ -57,8 +84,8 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     states = plan.states
     yield Headline(DECISION, _decision(plan, done, storm_start_hour))
     yield which(names.of(done.line.unique(), "line"))
-    parts = "For the work and the grid's operation" + ", the storm included," * (storm_start_hour is not None)
-    yield Answer(Question.COST, names.money(plan.objective, rough=True), in_all(plan, names, parts))
+    parts = "For the work and the grid's operation" + ", the storm included" * (storm_start_hour is not None)
+    yield whole_cost(plan, names, parts)
     rows = _rows(plan, jobs, names, storm_start_hour)
     hours = states.index.get_level_values("hour")
     draw = partial(timelines.gantt, rows, hours.max() + 1, storm_start_hour=storm_start_hour)
@@ -96,9 +123,11 @@ def _decision(plan: SchedulePlan, done: pd.DataFrame, storm_start_hour: int | No
     before = " before the storm" * (storm_start_hour is not None)
     if done.empty:
         return f"Do none of the {jobs}{before}." if len(plan.schedule) else "There are no jobs to do."
-    which = f"the {jobs}" if len(done) == len(plan.schedule) else f"{len(done)} of the {jobs}"
+    chosen = f"the {jobs}" if len(done) == len(plan.schedule) else f"{len(done)} of the {jobs}"
     splits = f", and split {counted(plan.splits.bus.nunique(), 'bus')} at times" * (len(plan.splits) > 0)
-    return f"Do {which}{before}, in hours {done.start.min()} to {done.end.max()}{splits}."
+    first, last = done.start.min(), done.end.max()
+    hours = f"hours {first} to {last}" if last > first else f"hour {first}"
+    return f"Do {chosen}{before}, in {hours}{splits}."
 
 
 def _rows(plan: SchedulePlan, jobs: pd.DataFrame, names: Names, storm_start_hour: int | None) -> list[Row]:

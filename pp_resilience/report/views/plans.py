@@ -50,7 +50,7 @@ _STATUS = {
 
 def any_plan(plan: Plan, names: Names) -> Iterator[Item]:
     yield Headline(DECISION, plan.verdict())
-    yield Answer(Question.COST, names.money(plan.objective, rough=True), in_all(plan, names, "In all"))
+    yield whole_cost(plan, names, "In all")
     yield from cost_and_proof(plan, names)
     yield from served(plan.states, names)
     yield from utilisation(plan.states, names)
@@ -60,8 +60,7 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
     states = plan.states
     shedding = f"sheds up to {amount(plan.shed_mw)} MW" if plan.shed_mw > 0 else "serves all load"
     yield Headline(DECISION, f"The dispatch for {len(states.index)} h {shedding}.")
-    total = in_all(plan, names, "For energy and lost load")
-    yield Answer(Question.COST, names.money(plan.objective, rough=True), total)
+    yield whole_cost(plan, names, "For energy and lost load")
     yield Fact(DECISION, "Energy not served", f"{amount(states.total_shed_mw.sum())} MWh")
     energy = states.output_mw.sum().sort_values(ascending=False).rename("output_mwh")
     most = charts.largest(energy)
@@ -73,15 +72,22 @@ def dispatch(plan: Dispatch, names: Names) -> Iterator[Item]:
     yield Highlight("failed", "Out", states.lines_out.columns[states.lines_out.any()])
 
 
-def which(named: Sequence[str], opening: str = "", section: Section = DECISION) -> Text:
+def which(named: Sequence[str], opening: str = "Namely ", section: Section = DECISION) -> Text:
     """The first few elements that a headline is about."""
     return Text(section, [f"{opening}{some(named, _NAMED_FIRST)}."] if named else [], lead=True)
 
 
+def _model(plan: Plan) -> str:
+    return "in AC" if plan.status == "repaired" else "in DC"
+
+
 def in_all(plan: Plan, names: Names, parts: str) -> str:
-    """The whole cost in a sentence that starts with `parts`, and whether it is that of AC."""
-    model = "in AC, with losses" if plan.status == "repaired" else "in DC, without losses"
-    return f"{parts} it comes to {names.money(plan.objective)}, {model}."
+    """The whole cost in a sentence that starts with `parts`, for a plan whose answer is only one part."""
+    return f"{parts} it comes to {names.money(plan.objective)}, {_model(plan)}."
+
+
+def whole_cost(plan: Plan, names: Names, parts: str) -> Answer:
+    return Answer(Question.COST, names.money(plan.objective), f"{parts}, {_model(plan)}.")
 
 
 def saving(

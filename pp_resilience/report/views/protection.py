@@ -110,8 +110,8 @@ def _cost_and_saving(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     yield from saving(names, nothing.extra_cost, nothing.extra_standard_error, words, " a year")
     if in_ac and plan.costs["ac_shedding"] > _NOTABLE_SHARE * nothing.extra_cost:
         yield Caveat(
-            f"In AC this plan loses load worth {names.money(plan.costs['ac_shedding'], rough=True)} a year more than in "
-            "DC. Doing nothing was not priced in AC, so the true saving may be well above or below the one shown.",
+            f"In AC this plan loses load worth {names.money(plan.costs['ac_shedding'], rough=True)} a year more than "
+            "in DC. Doing nothing was not priced in AC, so the true saving may be well above or below the one shown.",
             Weight.SAVING,
         )
     yield Comparison(DECISION, f"Energy not served a year{in_dc} (MWh)", tuple(sides.energy_not_served_mwh))

@@ -11,7 +11,21 @@ import pandas as pd
 
 from ...inputs.remarks import counted
 from .. import charts, regions
-from ..items import Answer, Chart, Details, Fact, Headline, Highlight, Item, Question, Section, Table, Text
+from ..items import (
+    Answer,
+    Caveat,
+    Chart,
+    Details,
+    Fact,
+    Headline,
+    Highlight,
+    Item,
+    Question,
+    Section,
+    Table,
+    Text,
+    Weight,
+)
 from ..style import say
 from ..timelines import MOST_ROWS
 from ..wording import Names, amount
@@ -49,6 +63,10 @@ def secure_dispatch(plan: results.SecureDispatch, names: Names) -> Iterator[Item
     losses = ", in AC with its losses" * (plan.status == "repaired")
     energy = f"For the energy of hour 0{losses}. The units move by {amount(plan.moved_mw)} MW."
     yield Answer(Question.COST, names.money(plan.energy_cost), energy)
+    if plan.secure:
+        yield Caveat(
+            f"It is secure in these {scenarios} only. A storm may bring other outages.", Weight.SCOPE
+        )
     yield from proof(plan, names)
     change = moved.change_mw.drop("dcline", level=0, errors="ignore")
     yield Highlight("moved", "Units move", names.by_bus(change.abs()).index)

@@ -19,7 +19,7 @@ def everything(samples, tmp_path_factory):
     write_report(
         path,
         samples.net,
-        *(result for result in samples.results.values() if result is not samples.protection),
+        *(result for name, result in samples.results.items() if name not in ("protection", "commitment")),
         title=ODD_NAMES[0],
     )
     return path

@@ -37,7 +37,7 @@ def test_the_summary_has_the_first_screen_and_explains_every_sheet(samples, shee
     assert [topic[7:-1] for topic in summary.topic.dropna() if topic.startswith("Sheet")] == list(book)
     assert {"Harden", "Commitment", "Build", "Jobs", "Jobs (2)", "AC states", "Lines to blame"} <= set(book)
     output = book["Commitment"].filter(like="Hour").fillna(0).to_numpy().T
-    assert output == pytest.approx(samples.hardening.output_mw.to_numpy())
+    assert output == pytest.approx(samples.commitment.output_mw.to_numpy())
 
 
 def test_a_name_is_never_a_formula(samples, tmp_path):

@@ -83,6 +83,7 @@ if TYPE_CHECKING:
     from .validation import AcCheck as AcCheck
     from .validation import AcRepair as AcRepair
     from .validation import check_rules as check_rules
+    from .validation import plan_for_ac as plan_for_ac
     from .validation import repair_ac as repair_ac
     from .validation import validate_ac as validate_ac
 else:
@@ -118,7 +119,7 @@ else:
         "report.gis": "to_geodataframes write_gis",
         "result": "Provenance Result",
         "storage": "load save",
-        "validation": "AcCheck AcRepair check_rules repair_ac validate_ac",
+        "validation": "AcCheck AcRepair check_rules plan_for_ac repair_ac validate_ac",
     }
     _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
     __all__ = sorted(_MODULES)

@@ -91,6 +91,8 @@ class States:
     steps : DataFrame or None
         A row for each tap or shunt that an AC repair moved: `scenario`, `hour`, `element`, `index` and
         `position`.
+    loss_mw : DataFrame or None
+        By load: the losses that the outputs and flows carry besides it. Only a plan from `plan_for_ac` has them.
     """
 
     output_mw: pd.DataFrame
@@ -109,6 +111,7 @@ class States:
     vm_pu: pd.DataFrame | None = None
     q_mvar: pd.DataFrame | None = None
     steps: pd.DataFrame | None = None
+    loss_mw: pd.DataFrame | None = None
 
     @staticmethod
     def collect(grid: Grid, states: Sequence[State]) -> States:

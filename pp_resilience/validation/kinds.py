@@ -7,15 +7,15 @@ from operator import attrgetter
 from typing import Any
 
 from ..errors import InputError
-from ..operation.dispatch import Dispatch
+from ..operation.dispatch import Dispatch, dispatch
 from ..operation.plan import Plan, row_of_kind
 from ..operation.states import State
-from ..planning.commitment import CommitmentPlan
+from ..planning.commitment import CommitmentPlan, plan_commitment
 from ..planning.commitment.repricing import repriced
 from ..planning.expansion import ExpansionPlan, plan_expansion
 from ..planning.hardening import HardeningPlan, plan_hardening
 from ..planning.maintenance import MaintenancePlan, plan_maintenance
-from ..planning.protection import ProtectionPlan
+from ..planning.protection import ProtectionPlan, plan_protection
 from ..planning.security import SecureDispatch, plan_secure_dispatch
 from ..planning.storm_maintenance import StormMaintenancePlan, plan_storm_maintenance
 from . import storms
@@ -45,12 +45,16 @@ class PlanKind:
     coupling: Callable[[Audit, list[State]], coupling.StateCoupling]
     # The plan's own fields that follow from its states, for after a repair.
     refresh: Callable[[Audit], dict[str, Any]]
-    # Makes the plan again from its settings; None if it is never planned again.
+    # Makes the plan again from its settings; None if it cannot be.
     planner: Callable[..., Plan] | None
     # How the plan's undamaged hours meet sampled storms.
     storm_response: Callable[[Audit, list[State]], storms.StormResponse]
     # What a repair seeks in each state, unless it follows failures.
     aim: Aim = Aim.KEEP_POSITION
+    # Whether a repair tries a new plan too.
+    replans: bool = True
+    # The settings that price the states' lost load in the objective. An estimate over storms is not theirs.
+    prices_of_lost_load: tuple[str, ...] = ("voll",)
     # Whether a repair may commit more units.
     recommits: bool = False
     # Whether the objective holds the cost of the states after failures. If not, no unit is started to lower it.
@@ -70,9 +74,10 @@ KINDS: dict[type[Plan], PlanKind] = {
         rules=PlanRules(network.check_dispatch, network.dispatch_costs),
         coupling=coupling.independent_states,
         refresh=refresh.no_fields,
-        planner=None,
+        planner=dispatch,
         aim=Aim.LEAST_COST,
         storm_response=storms.at_voll,
+        replans=False,  # it decides nothing that the repair does not
     ),
     HardeningPlan: PlanKind(
         rules=PlanRules(hardening.check, hardening.costs),
@@ -87,8 +92,10 @@ KINDS: dict[type[Plan], PlanKind] = {
         coupling=coupling.couple_schedule,
         refresh=refresh.commitment_fields,
         repriced=repriced,
-        planner=None,  # the new plan would hold another storm's hours, so the two repairs could not be compared
+        planner=plan_commitment,
         storm_response=storms.within_reserve,
+        replans=False,  # the new plan would hold another storm's hours, so the two repairs could not be compared
+        prices_of_lost_load=(),
         recommits=True,
         prices_failures=False,
     ),
@@ -106,6 +113,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         refresh=refresh.schedule_fields,
         planner=plan_storm_maintenance,
         storm_response=storms.at_storm_voll,
+        prices_of_lost_load=("voll", "storm_voll"),
     ),
     ExpansionPlan: PlanKind(
         rules=PlanRules(expansion.check, expansion.costs),
@@ -119,9 +127,11 @@ KINDS: dict[type[Plan], PlanKind] = {
         rules=PlanRules(protection.check, protection.costs),
         coupling=coupling.independent_states,
         refresh=refresh.protection_fields,
-        planner=None,  # the new plan would hold other storms' hours, so the two repairs could not be compared
+        planner=plan_protection,
         storm_response=storms.with_protection,
         aim=Aim.LEAST_CHANGE,
+        replans=False,  # the new plan would hold other storms' hours, so the two repairs could not be compared
+        prices_of_lost_load=(),
         cost_before_repair=lambda plan: nan if plan.state_basis is None else plan.objective,
     ),
     SecureDispatch: PlanKind(
@@ -130,6 +140,7 @@ KINDS: dict[type[Plan], PlanKind] = {
         refresh=refresh.security_fields,
         planner=plan_secure_dispatch,
         storm_response=storms.at_voll,
+        prices_of_lost_load=(),
         cost_before_repair=attrgetter("energy_cost"),
         unpriced_shed_mwh=attrgetter("worst_shed_mwh"),
         fields_of_the_net=("today_mw",),

@@ -11,7 +11,7 @@ from ...errors import SolverError
 from ...grid import read_grid
 from ...grid.arguments import DEFAULT_VOLL, whole_number
 from ...grid.read import PLANNING_COST_SEGMENTS
-from ...grid.types import Label, LoadScale, PerElement, SolverName, TaskExecutor
+from ...grid.types import HourlyTable, Label, LoadScale, PerElement, SolverName, TaskExecutor
 from ...hazard.exposure import FailureProbability
 from ...operation.restoration import Restoration
 from ...operation.sampling import resolve_seed
@@ -58,6 +58,7 @@ def plan_commitment(
     hours_passed: int | None = None,
     lines_out: Iterable[Label] = (),
     commitment: bool = True,
+    must_run: HourlyTable | None = None,
     storm_load_scale: LoadScale | None = None,
     spinning_reserve: float = 0.0,
     regulation_up: float = 0.0,
@@ -107,6 +108,8 @@ def plan_commitment(
         Lines that are known to be down. They are out from the first hour to come until the end.
     commitment : bool, default True
         False keeps every unit in its initial state. Outputs and reserves are still chosen.
+    must_run : table of hours by units, optional
+        True where a unit must be on, as for voltage support. Columns are pairs such as ``("gen", 3)``.
     storm_load_scale : as `load_scale`, optional
         The load in the second stage, if it deviates from `load_scale`.
     spinning_reserve : float, default 0
@@ -167,6 +170,7 @@ def plan_commitment(
         "restoration": restoration,
         "lines_out": lines_out,
         "commitment": commitment,
+        "must_run": must_run,
         "storm_load_scale": storm_load_scale,
         "spinning_reserve": spinning_reserve,
         "regulation_up": regulation_up,

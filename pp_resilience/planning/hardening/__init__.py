@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 from ...grid import read_grid
 from ...grid.arguments import DEFAULT_VOLL, whole_number
 from ...grid.read import PLANNING_COST_SEGMENTS
-from ...grid.types import Label, LoadScale, PerElement, SolverName, TaskExecutor
+from ...grid.types import HourlyTable, Label, LoadScale, PerElement, SolverName, TaskExecutor
 from ...hazard.exposure import FailureProbability
 from ..search import DEFAULT_GAP, Search, SolveOptions
 from .data import plain_arguments, read_hardening
@@ -44,6 +44,7 @@ def plan_hardening(
     budget: float | None = None,
     hardening: bool | Iterable[Label] = True,
     commitment: bool = True,
+    must_run: HourlyTable | None = None,
     hardened_probability: FailureProbability | None = None,
     storm_load_scale: LoadScale | None = None,
     spinning_reserve: float = 0.0,
@@ -88,6 +89,8 @@ def plan_hardening(
         False hardens nothing. A list names the lines to choose from.
     commitment : bool, default True
         False keeps every unit in its initial state. Outputs and reserves are still chosen.
+    must_run : table of hours by units, optional
+        True where a unit must be on, as for voltage support. Columns are pairs such as ``("gen", 3)``.
     hardened_probability : Exposure or table of hours by lines, optional
         As `failure_probability`, for lines once hardened. By default they never fail. Refused with
         `hardening=False`.
@@ -151,6 +154,7 @@ def plan_hardening(
             "budget": budget,
             "hardening": hardening,
             "commitment": commitment,
+            "must_run": must_run,
             "hardened_probability": hardened_probability,
             "storm_load_scale": storm_load_scale,
             "spinning_reserve": spinning_reserve,

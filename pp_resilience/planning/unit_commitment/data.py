@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from ...errors import InputError
 from ...grid import Grid
 from ...grid.arguments import (
+    cells,
     demand_mw,
     flag,
     number,
     shed_price,
+    table_by_hour,
 )
 from ...grid.columns import numbers
 from ...grid.model import Units
@@ -107,9 +109,14 @@ def read_commitment(
             "none. Give it some in load_scale too."
         )
     peak = np.where(abs(storm) > abs(demand), storm, demand)
+    limits = _read_unit_limits(net, grid, peak, commitment=flag(settings["commitment"], "commitment"))
+    if settings.get("must_run") is not None:
+        limits = replace(
+            limits, must_run=limits.must_run | _read_must_run(grid.units, limits, settings["must_run"])
+        )
     return CommitmentData(
         grid=grid,
-        limits=_read_unit_limits(net, grid, peak, commitment=flag(settings["commitment"], "commitment")),
+        limits=limits,
         demand_mw=demand,
         storm_factor=np.divide(storm, demand, out=np.ones(demand.shape), where=demand != 0),
         shed_price=shed_price(grid, settings["voll"]),
@@ -118,6 +125,33 @@ def read_commitment(
         regulation_up=number(settings["regulation_up"], "regulation_up", at_most=1.0),
         regulation_down=number(settings["regulation_down"], "regulation_down", at_most=1.0),
     )
+
+
+def _read_must_run(units: Units, limits: UnitLimits, given: Any) -> np.ndarray:
+    table = table_by_hour(given, "must_run", "unit")
+    must_run = np.zeros(limits.may_run.shape, bool)
+    if len(table) != len(must_run):
+        raise InputError(
+            f"must_run covers {len(table)} hours, but the study has {len(must_run)}. Make them equal."
+        )
+    names = list(units.index)
+    for name, column in zip(table.columns, cells(table, "must_run", at_most=1.0).T, strict=True):
+        if name not in names:
+            raise InputError(
+                f'must_run names {name!r}, which is no unit in service. Use pairs such as ("gen", 3).'
+            )
+        if (column % 1).any():
+            raise InputError(
+                f"must_run, column {name} has {column[column % 1 > 0][0]:g}. Give True or False."
+            )
+        must_run[:, names.index(name)] = column
+    if (barred := must_run & ~limits.may_run).any():
+        hour, unit = np.argwhere(barred)[0]
+        raise InputError(
+            f"must_run has {units.name(unit)} on in hour {hour}, when commitment=False or its remaining_down_h keeps "
+            "it off. Change one of them."
+        )
+    return must_run
 
 
 def _read_unit_limits(net: pandapowerNet, grid: Grid, peak_mw: np.ndarray, *, commitment: bool) -> UnitLimits:

@@ -20,6 +20,7 @@ from ..power_flow.checker import DEFAULT_VOLTAGE_RANGE_PU, AcChecker, PowerFlow
 from ..power_flow.violations import Violation
 from ..result import AcCheck, AcRepair
 from ..rules.audit import Audit
+from .allowances import find_allowances
 from .attempts import RepairAttempt, RepairRun
 from .own_dispatch import own_plan
 from .replan import plan_again
@@ -27,6 +28,7 @@ from .replan import plan_again
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
+_REPAIR_MARGIN = 1.3
 _PLANNING_SHARE = 0.5  # of the time that is left; the rest is for repairing the new plan
 
 
@@ -65,9 +67,9 @@ def repair_ac(
     load_scale : float, sequence or DataFrame, optional
         Without a plan: a factor on the loads, one for each hour, or a table of hours by loads.
     replan : bool, default True
-        If something stays wrong or more load has to be shed, run the planner once more, with the losses and
-        tighter ratings, and keep the better repair. A plain dispatch is never planned again, nor is a
-        protection plan, or a plan of a subclass of your own.
+        If something stays wrong, more load has to be shed or units have to be started, make the plan again as
+        `plan_for_ac` does, and keep the better repair. That is never done for a plain dispatch, a protection or
+        commitment plan, or a plan of a subclass of your own.
     switchable_lines : label, name or iterable of them, default none
         Lines that may be opened in a state that nothing else repairs.
     voltage_range_pu : (float, float), default (0.9, 1.1)
@@ -114,9 +116,10 @@ def repair_ac(
     run = RepairRun(kind, switchable, _preexisting(before), deadline, progress, executor)
     first = best = run.best_attempt(audit, checker)
     notes: tuple[str, ...] = ()
-    if replan and kind.planner and not run.stopped and (first.deficient or len(first.broken_rules)):
+    is_costly = first.deficient or len(first.broken_rules) or first.changes.units_started.any()
+    if replan and kind.planner and kind.replans and is_costly and not run.stopped:
         with run.stoppable():
-            best, notes = _replanned(run, net, plan, before, first)
+            best, notes = _replanned(run, net, plan, first)
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
     repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))
     return AcRepair(
@@ -133,19 +136,19 @@ def repair_ac(
 
 
 def _replanned(
-    run: RepairRun, net: pandapowerNet, plan: Plan, before: AcCheck, first: RepairAttempt
+    run: RepairRun, net: pandapowerNet, plan: Plan, first: RepairAttempt
 ) -> tuple[RepairAttempt, tuple[str, ...]]:
     """The better of the first repair and that of a new plan, with a note if it is the first."""
-    assert run.kind.planner
+    # The second repair takes about as long as the first, and one that is cut short is of no use.
+    left_s = run.deadline.remaining_s - _REPAIR_MARGIN * run.deadline.elapsed_s
+    if left_s <= 0:
+        return first, ("There was no time to plan again with allowances for AC.",)
     try:
         again = plan_again(
-            run.kind.planner,
             net,
-            first.checker.grid,
             plan,
-            before,
-            first.plan,
-            time_limit_s=_PLANNING_SHARE * run.deadline.check(),
+            find_allowances(first.checker, plan, first.plan),
+            time_limit_s=min(left_s, _PLANNING_SHARE * run.deadline.check()),
             progress=run.progress,
             executor=run.executor,
         )

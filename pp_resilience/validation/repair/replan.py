@@ -1,101 +1,115 @@
-"""Plan again, on a net that carries the losses as load and has less room where AC flows were too high."""
+"""Plan again with allowances for AC: losses as load, headroom in the ratings, and units that must run."""
 
 import copy
-from collections.abc import Callable
+import inspect
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...grid import Grid
+from ...grid.arguments import per_label
 from ...grid.columns import numbers
 from ...grid.types import TaskExecutor
-from ...operation.plan import Plan
+from ...operation.plan import Plan, relative_gap
 from ...operation.states import States
-from ...operation.write import table_of
-from ..kinds import kind_of
-from ..result import AcCheck
+from ..kinds import PlanKind, kind_of
+from ..rules.audit import Audit
+from .allowances import Allowances
 
-# A greater gap between AC and DC comes from a collapse of voltage, not from the rating.
-_LEAST_RATING_SHARE = 0.8
-_LOSS_MARGIN = 1.1  # the new plan's losses differ from the old one's
+_OF_A_REPAIR = ("costs", "explanation", "notes")  # fields in which a refresh speaks of AC
 
 
 def plan_again(
-    planner: Callable[..., Plan],
     net: Any,
-    grid: Grid,
     plan: Plan,
-    check: AcCheck,
-    repaired: Plan,
+    allowances: Allowances,
     *,
     time_limit_s: float,
     progress: bool,
     executor: TaskExecutor | None,
 ) -> Plan:
-    """A plan for `net`, with its true demand, whose outputs cover the losses. It holds only once it is repaired.
-
-    `grid` is that of the planned net, and `check` and `repaired` are the check and first repair of `plan`.
-    """
-    served_mw = (repaired.states.demand_mw - repaired.states.shed_mw).sum(axis=1)
-    shares = (repaired.states.output_mw.sum(axis=1) / served_mw.where(served_mw > 0) - 1).dropna()
-    factor = 1 + _LOSS_MARGIN * max(shares.quantile(0.9), 0.0) if len(shares) else 1.0
-    tightened = _tightened(
-        net,
-        [_overload_shares(check.violations), _relief_shares(grid, plan.states, repaired.states)],
-    )
-    scaled = tightened.load.p_mw > 0
-    tightened.load["scaling"] = tightened.load.scaling * np.where(scaled, factor, 1.0)
+    """A plan for `net` and its true demand. The planner is given a changed net, and so needs to know nothing of AC."""
+    kind = kind_of(plan)
+    assert kind.planner
     own_limit_s = plan.settings.get("time_limit_s")
-    limit = {"time_limit_s": min(time_limit_s, np.inf if own_limit_s is None else own_limit_s)}
-    new = planner(tightened, **(plan.settings | limit), progress=progress, executor=executor)
-    states = new.states
-    raised = states.demand_mw.columns.isin([("load", label) for label in scaled.index[scaled]])
-    back = np.where(raised, 1 / factor, 1.0)
-    own = {name: getattr(plan, name) for name in kind_of(plan).fields_of_the_net}
-    return replace(
+    limit_s = min(time_limit_s, np.inf if own_limit_s is None else own_limit_s)
+    options = {"time_limit_s": limit_s, "progress": progress, "executor": executor}
+    accepted = inspect.signature(kind.planner).parameters
+    settings = _settings(net, plan, kind, allowances) | {
+        key: options[key] for key in options if key in accepted
+    }
+    return _for_the_net(net, plan, kind.planner(_changed_net(net, allowances), **settings), allowances)
+
+
+def _changed_net(net: Any, allowances: Allowances) -> Any:
+    changed = copy.deepcopy(net)
+    changed.load["scaling"] = numbers(net.load, "load", "scaling", 1.0) * _load_factors(net, allowances)
+    shares = pd.Series(allowances.rating_share, dtype=float)
+    for element in {element for element, _ in allowances.rating_share}:
+        table = changed[element]  # it lacks the plan's new lines, which keep their ratings
+        percent = numbers(table, element, "max_loading_percent", 100.0, infinite=True)
+        table["max_loading_percent"] = percent * shares[element].reindex(table.index, fill_value=1.0)
+    return changed
+
+
+def _load_factors(net: Any, allowances: Allowances) -> pd.Series:
+    consumes = numbers(net.load, "load", "p_mw", 0.0) * numbers(net.load, "load", "scaling", 1.0) > 0
+    return pd.Series(1 + allowances.loss_share * consumes, net.load.index.rename("load"))
+
+
+def _settings(net: Any, plan: Plan, kind: PlanKind, allowances: Allowances) -> dict[str, Any]:
+    """A load that is shed takes its losses with it. Its price is lowered by as much, so that the cost stays true."""
+    settings = plan.settings | allowances.settings
+    factors = _load_factors(net, allowances)
+    for name in kind.prices_of_lost_load:
+        if np.ndim(settings[name]) == 0 and not isinstance(settings[name], dict):
+            settings[name] = settings[name] / (1 + allowances.loss_share)
+        else:
+            settings[name] = per_label(settings[name], factors.index, name, needed=()) / factors
+    return settings
+
+
+def _for_the_net(net: Any, plan: Plan, new: Plan, allowances: Allowances) -> Plan:
+    """The plan of the changed net as one of the net itself, with its tables and costs worked out anew."""
+    kind = kind_of(plan)
+    forced = 0 if allowances.must_run is None else allowances.must_run.shape[1]
+    note = (
+        f"Planned with allowances for AC: {allowances.loss_share:.2%} of the load for losses, headroom on "
+        f"{len(allowances.rating_share)} branches, and {forced} units that must run. The bound is that of this model."
+    )
+    new = replace(
         new,
         provenance=plan.provenance,
-        settings=plan.settings,
-        notes=(
-            *new.notes,
-            f"Planned again with {factor - 1:.2%} more load, for the losses, and tighter ratings.",
-        ),
-        states=replace(states, demand_mw=states.demand_mw * back, shed_mw=states.shed_mw * back),
-        **own,
+        settings=plan.settings | allowances.settings,
+        notes=(*new.notes, note),
+        states=_true_states(net, plan.states, new.states, allowances),
+        **{name: getattr(plan, name) for name in kind.fields_of_the_net},
     )
-
-
-def _overload_shares(violations: pd.DataFrame) -> pd.Series:
-    """By branch: the share of its rating that would have left room for reactive power and losses."""
-    overloads = violations[violations.kind == "loading"].set_index(["element", "index"])
-    return (overloads.dc_value / overloads.value).clip(_LEAST_RATING_SHARE, 1.0)
-
-
-def _relief_shares(grid: Grid, planned: States, repaired: States) -> pd.Series:
-    """By branch: what it could really bring to a bus at which the repair had to shed, as a share of its rating."""
-    branches = grid.branches
-    shed_mw = grid.at_nodes((repaired.shed_mw - planned.shed_mw).to_numpy(), grid.loads.node)
-    dc_mw, ac_mw = planned.flow_mw.to_numpy(), repaired.flow_mw.abs().to_numpy()
-    lost_mw = np.where(dc_mw > 0, shed_mw[:, branches.to_node], shed_mw[:, branches.from_node])
-    # Only a branch that took most of the relief is to blame.
-    to_blame = (
-        (lost_mw > 1e-3 * np.abs(dc_mw)) & (np.abs(dc_mw) - ac_mw > lost_mw / 2) & (ac_mw > np.abs(dc_mw) / 2)
+    audit = Audit(net, new)
+    new = replace(
+        new, **{name: value for name, value in kind.refresh(audit).items() if name not in _OF_A_REPAIR}
     )
-    carried_mw = np.where(to_blame, np.abs(dc_mw) - lost_mw, np.inf).min(axis=0)
-    found = np.isfinite(carried_mw + branches.rating_mw) & (carried_mw > 0)
-    return pd.Series(carried_mw[found] / branches.rating_mw[found], branches.index[found])
+    costs = kind.rules.true_costs(audit.of(new))
+    objective = float(costs.sum())
+    lower_bound = min(new.lower_bound, objective)
+    is_open = relative_gap(lower_bound, objective) > plan.settings.get("gap", 0.0) + 1e-6
+    status = "feasible" if is_open and new.status == "optimal" else new.status
+    return replace(new, costs=costs, objective=objective, lower_bound=lower_bound, status=status)
 
 
-def _tightened(net: Any, shares: list[pd.Series]) -> Any:
-    tightened = copy.deepcopy(net)
-    least: dict[tuple[str, Any], float] = {}
-    for (element, label), share in (item for part in shares for item in part.items()):
-        least[table_of(element), label] = min(share, least.get((table_of(element), label), 1.0))
-    for (element, label), share in least.items():
-        table = tightened[element]
-        if label in table.index:  # a new line is not in the net yet
-            percent = numbers(table, element, "max_loading_percent", 100.0, infinite=True)
-            table["max_loading_percent"] = np.where(table.index == label, percent * share, percent)
-    return tightened
+def _true_states(net: Any, old: States, new: States, allowances: Allowances) -> States:
+    factors = _load_factors(net, allowances)
+    back = np.array(
+        [1 / factors[label] if element == "load" else 1.0 for element, label in new.demand_mw.columns]
+    )
+    own = old.rating_mw[
+        [element != "line" or label in net.line.index for element, label in old.rating_mw.index]
+    ]
+    return replace(
+        new,
+        demand_mw=new.demand_mw * back,
+        shed_mw=new.shed_mw * back,
+        loss_mw=(new.demand_mw - new.shed_mw) * (1 - back),
+        rating_mw=own.reindex(new.rating_mw.index).fillna(new.rating_mw),
+    )

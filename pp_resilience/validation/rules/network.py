@@ -43,7 +43,7 @@ def _check_flows(audit: Audit) -> None:
         alike[dead[row].tobytes(), tuple(moved.get(key, ()))].append(row)
     power = np.c_[
         states.output_mw,
-        states.shed_mw - states.demand_mw,
+        states.shed_mw - states.demand_mw - (0.0 if states.loss_mw is None else states.loss_mw),
         -states.link_mw,
         states.link_mw * grid.links.efficiency,
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...grid.arguments import table_by_hour
 from ...operation.states import INTACT
 from .audit import Audit
 from .network import check_capacity, check_demand, check_no_switching
@@ -24,6 +25,9 @@ def check_schedule(audit: Audit) -> None:
         check_demand(audit, scenario, scale)
         audit.equal("commitment", states.committed.loc[[scenario]], plan.commitment, 0.0)
     audit.equal("schedule", states.output_mw.loc[[INTACT]], plan.output_mw)
+    if settings.get("must_run") is not None:
+        required = table_by_hour(settings["must_run"], "must_run", "unit")
+        audit.at_least("must run", plan.commitment[list(required.columns)], required, 0.0)
     _check_minimum_times(audit)
     _check_ramps(audit)
     _check_reserves(audit)

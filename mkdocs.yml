@@ -68,6 +68,7 @@ nav:
       - Maintenance before a storm: storm-maintenance.md
       - AC check: ac-check.md
       - AC repair: ac-repair.md
+      - Planning with AC in mind: ac-planning.md
   - Reference:
       - Interface: interface.md
       - Functions: reference/functions.md

@@ -3,6 +3,7 @@
 import pp_resilience as ppr
 from benchmarks.check_speed import against_runpp
 from benchmarks.common import expose_as_published, harvey, texas
+from benchmarks.planning_for_ac import with_and_without
 from pp_resilience.examples import expansion, hardening, maintenance, security, storm_maintenance
 from pp_resilience.validation import repair_ac
 
@@ -81,6 +82,7 @@ def _rts_rows(case, net, plan):
 
 BENCHMARKS = {
     "against_runpp": against_runpp,
+    "plan_for_ac": with_and_without,
     "hardening": lambda quick=False: [_row("hardening, RTS-79", *_hardening(quick))],
     "texas": lambda quick=False: [_row("hardening, Texas 123, Harvey", *_texas_hardening(quick))],
     "texas_unhardened": lambda quick=False: [

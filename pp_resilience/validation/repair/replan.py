@@ -17,7 +17,15 @@ from ..kinds import PlanKind, kind_of
 from ..rules.audit import Audit
 from .allowances import Allowances
 
-_OF_A_REPAIR = ("costs", "explanation", "notes")  # fields in which a refresh speaks of AC
+# What a refresh says of AC or of the repair's estimate, and so does not apply to a DC plan.
+_OF_A_REPAIR = (
+    "costs",
+    "explanation",
+    "notes",
+    "energy_not_served_mwh",
+    "standard_error_mwh",
+    "standard_error",
+)
 
 
 def plan_again(

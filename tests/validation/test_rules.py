@@ -164,6 +164,11 @@ TAMPERINGS = [
     ("hardening", together(units(startup_ramp_mw=19.0), runs(False, False, True)), "start-up ramp"),
     ("hardening", together(units(shutdown_ramp_mw=19.0), runs(True, False, False)), "shut-down ramp"),
     ("hardening", put("states.committed", False, 0), "commitment"),
+    (
+        "hardening",
+        together(put("commitment", False), setting(must_run={("gen", 30): [True] * 3})),
+        "must run",
+    ),
     ("hardening", add("output_mw", 1.0), "schedule"),
     ("hardening", add("reserve_mw", 999.0), "room for reserve"),
     ("hardening", add("regulation_down_mw", 999.0), "unit minimum"),

@@ -20,8 +20,8 @@ from ..power_flow.checker import AcChecker
 _LEAST_RATING_SHARE = 0.7
 _WATCHED_LOADING = 0.6  # a branch that stays below this is unlikely to bind in the next plan
 _NEAR_THE_PEAK = 0.98
-# Shedding relieves a branch of reactive power too, which redispatch does not: 1 / cos² φ at a power factor of 0.8.
-_RELIEF_PER_MW_SHED = 1.56
+# Shedding relieves a branch of reactive power too, which redispatch does not: tan² φ at a power factor of 0.8.
+_FURTHER_PER_MW_SHED = 0.56
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def _relief_shares(grid: Grid, planned: States, repaired: States) -> np.ndarray:
     to_blame = (
         (lost_mw > 1e-3 * np.abs(dc_mw)) & (np.abs(dc_mw) - ac_mw > lost_mw / 2) & (ac_mw > np.abs(dc_mw) / 2)
     )
-    carried_mw = np.where(to_blame, np.abs(dc_mw) - _RELIEF_PER_MW_SHED * lost_mw, np.inf).min(axis=0)
+    carried_mw = np.where(to_blame, ac_mw - _FURTHER_PER_MW_SHED * lost_mw, np.inf).min(axis=0)
     found = np.isfinite(carried_mw + branches.rating_mw) & (carried_mw > 0)
     return np.divide(carried_mw, branches.rating_mw, out=np.ones(len(found)), where=found)
 

@@ -1,4 +1,4 @@
-"""Expansion planning: against plain Benders, on the paper's 30-bus study, and on the Texas grids with Harvey."""
+"""Expansion planning: on the paper's 30-bus study, and on the Texas grids with Harvey."""
 
 import math
 from typing import Any
@@ -8,9 +8,8 @@ import pandas as pd
 import pp_resilience as ppr
 from pp_resilience.examples.expansion import expansion_study
 
-from .common import compared, expose_as_published, harvey, texas, timed
+from .common import expose_as_published, harvey, texas, timed
 
-_BASELINE_TIMES = 12
 _PAPER_SECONDS = {(2, 0): 9, (3, 0): 23, (4, 0): 376, (5, 0): 1371, (6, 0): 4830, (4, 9): 898, (6, 9): 6632}
 _YEARLY_COST_PER_KM = 20_000.0  # assumed: low enough that lines pay against one Harvey a year
 
@@ -32,16 +31,6 @@ def _compiled_study() -> tuple[Any, dict[str, Any]]:
     net, arguments = expansion_study()
     ppr.plan_expansion(net, **arguments, max_outages=1)
     return net, arguments
-
-
-def against_benders(quick: bool = False) -> list[dict[str, Any]]:
-    net, arguments = _compiled_study()
-    arguments |= {"max_outages": 1, "max_periods": 1} if quick else {"max_outages": 4}
-    plan, seconds = timed(ppr.plan_expansion, net, **arguments)
-    limit_s = _BASELINE_TIMES * seconds
-    plain, plain_seconds = timed(ppr.plan_expansion, net, **arguments, method="benders", time_limit_s=limit_s)
-    comparison = compared(plan, seconds, plain, plain_seconds)
-    return [_row(f"30 buses, N-{arguments['max_outages']}", plan, seconds) | comparison]
 
 
 def thirty_buses(quick: bool = False) -> list[dict[str, Any]]:
@@ -96,7 +85,6 @@ def texas2000(quick: bool = False) -> list[dict[str, Any]]:
 
 
 BENCHMARKS = {
-    "against_benders": against_benders,
     "thirty_buses": thirty_buses,
     "growth": growth_with_periods,
     "texas123": texas123,

@@ -1,4 +1,4 @@
-"""Hardening: the default method against the plain one, at the paper's sizes and at those of real grids."""
+"""Hardening at the paper's sizes and at those of real grids."""
 
 from typing import Any
 
@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 import pp_resilience as ppr
-from benchmarks.common import compared, expose_as_published, harvey, texas, timed
+from benchmarks.common import expose_as_published, harvey, texas, timed
 from pp_resilience.examples import hardening as example
 
-_BASELINE_TIMES = 12
 _QUICK_HOURS = slice(8, 11)
 
 
@@ -34,21 +33,6 @@ def _paper_day(failures: pd.DataFrame, quick: bool) -> dict[str, Any]:
             "load_scale": settings["load_scale"][_QUICK_HOURS],
         }
     return settings
-
-
-def against_blocks(quick: bool = False) -> list[dict[str, Any]]:
-    """RTS-79 with repair, to 1%, beside a copy of the network for each outage."""
-    net = example.coastal_rts79()
-    failures = example.typhoon_exposure(net).failure_probability
-    repaired = {"repair_hours": example.REPAIR_HOURS, "gap": 0.01}
-    ppr.plan_hardening(net, **_paper_day(failures, True), **repaired)  # loads the compiled kernels
-    settings = _paper_day(failures, quick) | repaired
-    plan, seconds = timed(ppr.plan_hardening, net, **settings)
-    plain, plain_seconds = timed(
-        ppr.plan_hardening, net, **settings, method="blocks", time_limit_s=_BASELINE_TIMES * seconds
-    )
-    baseline = compared(plan, seconds, plain, plain_seconds)
-    return [_row("RTS-79, repair, to 1%", plan, seconds) | baseline]
 
 
 def paper_systems(quick: bool = False) -> list[dict[str, Any]]:
@@ -107,7 +91,6 @@ def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
 
 
 BENCHMARKS = {
-    "against_blocks": against_blocks,
     "paper_systems": paper_systems,
     "texas123": texas123,
     "texas2000": texas2000,

@@ -1,4 +1,4 @@
-"""Maintenance scheduling: pricing against the extensive form, a week on the Texas backbone, and growth."""
+"""Maintenance scheduling: the paper's study, a week on the Texas backbone, and growth."""
 
 from typing import Any
 
@@ -6,25 +6,15 @@ import pandapower
 import pandas as pd
 
 import pp_resilience as ppr
-from benchmarks.common import compared, data, texas, timed
+from benchmarks.common import data, texas, timed
 from pp_resilience.examples.maintenance import made_up_wind_m_per_s, maintenance_net, maintenance_study
 from pp_resilience.planning.maintenance import scenarios_from_history
 
-_BASELINE_TIME_FACTOR = 12
 _TEXAS_FIRST_HOUR = 24 * 98  # the second week of April
 
 
 def _row(case: str, plan: Any, seconds: float) -> dict[str, Any]:
     return {"case": case, "seconds": seconds, "gap": plan.gap, "status": plan.status}
-
-
-def _against_extensive_form(case: str, net: Any, study: dict[str, Any]) -> dict[str, Any]:
-    plan, seconds = timed(ppr.plan_maintenance, net, **study)
-    limit_s = _BASELINE_TIME_FACTOR * seconds
-    baseline, baseline_seconds = timed(
-        ppr.plan_maintenance, net, **study, method="extensive", time_limit_s=limit_s
-    )
-    return _row(case, plan, seconds) | compared(plan, seconds, baseline, baseline_seconds)
 
 
 def paper(quick: bool = False) -> list[dict[str, Any]]:
@@ -34,8 +24,9 @@ def paper(quick: bool = False) -> list[dict[str, Any]]:
         maintenance_study(net, scenarios=scenarios, hours=hours),
         f"RTS-79, {hours} h, {scenarios} scenarios",
     )
-    rows = [_against_extensive_form(f"{case}, 1 split", net, study)]
+    rows = []
     variants = {
+        "1 split": {},
         "progressive hedging": {"method": "progressive_hedging"},
         "2 splits": {"max_splits": 2},
         "any number of splits": {"max_splits": None},

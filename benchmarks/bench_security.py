@@ -1,10 +1,6 @@
 """The security region against one LP over all scenarios, and at the size of real grids."""
 
-import multiprocessing
-import resource
-import time
 from itertools import islice
-from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
@@ -16,9 +12,6 @@ from pp_resilience.grid import read_grid
 from pp_resilience.operation.network import add_operating_cost, add_operation
 from pp_resilience.solver import Model, solve
 
-_BASELINE_PATIENCE = 12
-_BASELINE_LIMIT_S = 60
-_BASELINE_BYTES = 6 * 2**30
 _RAMP_PERCENT_PER_MIN = 0.5  # for texas2000, which has no ramps: 30% of a unit's size an hour
 _PLAN_LIMIT_S = 50
 
@@ -52,55 +45,23 @@ def _one_lp(net: Any, scenarios: list) -> float:
     return solve(model).require_optimal().objective
 
 
-def _answer_by_one_lp(net: Any, scenarios: list, pipe: Connection) -> None:
-    resource.setrlimit(resource.RLIMIT_DATA, (_BASELINE_BYTES, _BASELINE_BYTES))
-    pipe.send("ready")
-    pipe.send(_one_lp(net, scenarios))
-
-
-def _baseline(net: Any, scenarios: list, limit_s: float) -> tuple[float | None, float, str]:
-    """The cost, the seconds and how it ended. Its own process lets time and memory be capped at any stage."""
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_answer_by_one_lp, args=(net, scenarios, theirs))
-    process.start()
-    theirs.close()
-    ours.recv()
-    started = time.perf_counter()
-    try:
-        cost, end = (ours.recv(), "solved") if ours.poll(limit_s) else (None, "time limit")
-    except EOFError:
-        cost, end = None, f"failed within {_BASELINE_BYTES / 2**30:g} GiB"
-    finally:
-        seconds = time.perf_counter() - started
-        process.kill()
-        process.join()
-    return cost, seconds, end
-
-
 def against_one_lp(quick: bool = False) -> list[dict]:
-    """The small case lets the baseline finish, so that the answers can be compared."""
-    net, rows = ieee118(), []
+    net, count = ieee118(), 5 if quick else 40
     _cheapest(net, _distinct_scenarios(net, 3))  # loads the compiled kernels
-    for count, must_finish in ((5, True),) if quick else ((40, True), (1400, False)):
-        scenarios = _distinct_scenarios(net, count)
-        plan, seconds = timed(_cheapest, net, scenarios)
-        limit_s = _BASELINE_LIMIT_S if must_finish else min(_BASELINE_PATIENCE * seconds, _BASELINE_LIMIT_S)
-        cost, baseline_seconds, end = _baseline(net, scenarios, limit_s)
-        agrees = not must_finish if cost is None else np.isclose(plan.objective, cost, rtol=1e-5)
-        if not (plan.secure and agrees):
-            raise RuntimeError(f"{plan.verdict()} One LP gives {cost} ({end}).")
-        rows.append(
-            {
-                "case": f"118 buses, {count} distinct scenarios, cheapest secure dispatch",
-                "seconds": seconds,
-                "baseline_seconds": baseline_seconds,
-                "ratio": baseline_seconds / seconds,
-                "ratio_is_lower_bound": cost is None,
-                "baseline_end": end,
-            }
-        )
-    return rows
+    scenarios = _distinct_scenarios(net, count)
+    plan, seconds = timed(_cheapest, net, scenarios)
+    cost, baseline_seconds = timed(_one_lp, net, scenarios)
+    if not (plan.secure and np.isclose(plan.objective, cost, rtol=1e-5)):
+        raise AssertionError(f"{plan.verdict()} One LP gives {cost}.")
+    case = f"118 buses, {count} distinct scenarios, cheapest secure dispatch"
+    return [
+        {
+            "case": case,
+            "seconds": seconds,
+            "baseline_seconds": baseline_seconds,
+            "ratio": baseline_seconds / seconds,
+        }
+    ]
 
 
 def _planned(case: str, net: Any, storm: Any, recourse: str, limit_s: float, **options: Any) -> dict:

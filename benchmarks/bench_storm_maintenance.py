@@ -1,4 +1,4 @@
-"""Maintenance before a storm: the default against the published algorithm, and a week on a 123-bus grid."""
+"""Maintenance before a storm: the paper's study, and a week on a 123-bus grid."""
 
 import copy
 from typing import Any
@@ -9,9 +9,8 @@ import pandas as pd
 import pp_resilience as ppr
 from pp_resilience.examples.storm_maintenance import storm_maintenance_arguments, storm_maintenance_net
 
-from .common import compared, data, expose_as_published, harvey, texas, timed
+from .common import data, expose_as_published, harvey, texas, timed
 
-_BASELINE_FACTOR = 12
 _TEXAS_LIMIT_S = 150
 
 
@@ -25,21 +24,11 @@ def storm_maintenance_paper(quick: bool = False) -> list[dict[str, Any]]:
             "storm_load_scale": arguments["storm_load_scale"][11:12],
             "attack_budget": 2,
         }
-    ppr.dispatch(net)  # so that neither side pays for imports
+    ppr.dispatch(net)  # so that no row pays for imports
     rows = []
     for case, buses in (("splits", arguments["splittable_buses"]), ("no splits", [])):
         arguments["splittable_buses"] = buses
-        plan, seconds = timed(ppr.plan_storm_maintenance, net, **arguments)
-        baseline, baseline_seconds = timed(
-            ppr.plan_storm_maintenance,
-            net,
-            **arguments,
-            method="ccg",
-            time_limit_s=(3 if quick else _BASELINE_FACTOR) * seconds,
-        )
-        rows.append(
-            _row(f"RTS-79, {case}", plan, seconds) | compared(plan, seconds, baseline, baseline_seconds)
-        )
+        rows.append(_row(f"RTS-79, {case}", *timed(ppr.plan_storm_maintenance, net, **arguments)))
     return rows
 
 

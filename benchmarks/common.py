@@ -43,17 +43,3 @@ def peer_python(name: str, install: Callable[[str, list[str]], object]) -> str:
         install(python, [python, "-m", "pip", "install", "--quiet"])
         (home / "complete").touch()
     return python
-
-
-def compared(plan: Any, seconds: float, baseline: Any, baseline_seconds: float) -> dict[str, Any]:
-    """The columns that set a baseline beside the default, once their bounds are seen to agree."""
-    if max(plan.lower_bound, baseline.lower_bound) > min(plan.objective, baseline.objective) * (1 + 1e-6):
-        raise AssertionError(
-            f"The methods disagree. Default: {plan.verdict()} Baseline: {baseline.verdict()}"
-        )
-    return {
-        "baseline_seconds": baseline_seconds,
-        "baseline_gap": baseline.gap,
-        "ratio": baseline_seconds / seconds,
-        "ratio_is_lower_bound": baseline.status != "optimal",
-    }

@@ -106,9 +106,14 @@ def mean_importance(histories: Histories) -> float:
     return float(stretches.hours @ stretches.importance) / len(histories.hours)
 
 
-def keep_hours(histories: Histories, rate: float, rng: np.random.Generator) -> KeptHours:
-    """Keep each hour with a chance of `rate` times its importance, by systematic sampling along each history."""
-    stretches = _stretches(histories)
+def keep_hours(
+    histories: Histories, rate: float, rng: np.random.Generator, least_lines: np.ndarray | None = None
+) -> KeptHours:
+    """Keep each hour with a chance of `rate` times its importance, by systematic sampling along each history.
+
+    An hour counts as having at least its history's `least_lines` out.
+    """
+    stretches = _stretches(histories, least_lines)
     chance = np.minimum(rate * stretches.importance, 1.0)
     reached = np.cumsum(chance * stretches.hours)
     before = reached - chance * stretches.hours
@@ -123,7 +128,7 @@ def keep_hours(histories: Histories, rate: float, rng: np.random.Generator) -> K
     return KeptHours(stretches.history[stretch], hour, 1 / chance[stretch])
 
 
-def _stretches(histories: Histories) -> _Stretches:
+def _stretches(histories: Histories, least_lines: np.ndarray | None = None) -> _Stretches:
     out, every, span = histories.unprotected, np.arange(len(histories.hours)), int(histories.hours.max()) + 1
     times = np.r_[out.history, out.history, every, every] * span
     times += np.r_[out.start, out.end, np.zeros_like(every), histories.hours]
@@ -132,7 +137,10 @@ def _stretches(histories: Histories) -> _Stretches:
     lines_out = np.cumsum(np.bincount(place, change))[:-1]
     history, start = np.divmod(times, span)
     inside = history[:-1] == history[1:]
-    importance = lines_out.clip(1) * histories.weight[history[:-1]]
+    importance = (
+        lines_out.clip(1 if least_lines is None else least_lines[history[:-1]])
+        * histories.weight[history[:-1]]
+    )
     return _Stretches(*(part[inside] for part in (history[:-1], start[:-1], np.diff(start), importance)))
 
 

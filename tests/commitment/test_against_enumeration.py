@@ -156,3 +156,10 @@ def test_what_the_schedule_sheds_counts_at_the_load_of_the_storm():
     assert ppr.check_rules(net, plan).empty
     robust = ppr.plan_hardening(net, {0: [0.0]}, storm_load_scale=1.5)
     assert robust.costs.shedding + robust.costs.scheduled_shedding == pytest.approx(70_000)
+
+
+def test_a_quiet_hour_gets_its_own_schedule_however_little_it_weighs():
+    """Line 0 costs 5 million whatever is done. The diesel pays only once line 1 is at risk, and costs 50."""
+    net = radial([(0, 1), (0, 2)], [(0, 100.0, 0.0), (2, 10.0, 50.0)], [1, 2])
+    plan = ppr.plan_commitment(net, {0: [0.0, 0.0, 1.0], 1: [0.0, 0.0, 0.5]}, voll=500_000, samples=200)
+    assert plan.commitment["gen", 1].tolist() == [False, False, True]

@@ -14,6 +14,7 @@ from ..sampled_states import Histories, Intervals, Scenarios, Stream, keep_hours
 
 PILOT, CHOICE, VALIDATION, FRESH, ALTERNATIVES, WHOLE, WORTH, REPRICING = range(8)
 HOURS_KEPT = 3  # of a history: its hours are alike, so many histories tell more than many hours
+_QUIET_SHARE = 0.5
 _BY_OWN_WEIGHT = (
     0.1  # of the draws, whatever is known of the losses; it keeps importance weights at or below 10
 )
@@ -51,7 +52,10 @@ class Storms:
         return not self.model.failures.lines.size
 
     def draw(self, stream: Stream, samples: int, first: int = 0) -> Sample:
-        """About `hours_kept` hours of each history, more often those with many lines out."""
+        """About `hours_kept` hours of each history, more often those with many lines out.
+
+        Quiet hours have schedules of their own to choose, so none counts for less than half the history's mean.
+        """
         seed, hours = stream.seed(self.seed), self.hours
         drawn = self.model.draw(samples, seed, first, self.storm_probability)
         end = np.minimum(drawn.end, np.where(np.isin(drawn.branch, self.known_out), self.known_from, hours))
@@ -65,6 +69,7 @@ class Storms:
             histories._replace(weight=1 / line_hours),
             np.inf if self.hours_kept >= hours else self.hours_kept,
             np.random.default_rng([seed, first, 3]),
+            np.maximum(_QUIET_SHARE * line_hours / hours, 1),
         )
         no_candidates = np.zeros(self.model.failures.line_count, bool)
         return Sample(scenarios_of(histories, kept, kept.hour, no_candidates), drawn.storm)

@@ -59,11 +59,11 @@ def solve_by_cuts(
 
 
 def _run(steps: dict[BlockSearch, Steps], states: SampleRecourse, search: Search, deadline: Deadline) -> bool:
-    """Pass over the sample until the searches end or their gaps together are small enough. False if time ran out."""
+    """Pass over the sample until the searches end. False if time ran out."""
     sample = states.sample
     asked, passes = {each: next(step) for each, step in steps.items()}, 0
     with suppress(OutOfTime):
-        while asked and sum(each.open_gap - each.tolerance for each in steps) > 0:
+        while asked:
             passes += 1
             search.show(f"{sample.histories:,} samples, pass {passes}")
             bases = {
@@ -74,7 +74,10 @@ def _run(steps: dict[BlockSearch, Steps], states: SampleRecourse, search: Search
             answers = states.by_hour(bases, deadline, partial(_cut_weights, sample))
             for each, schedule in asked.items():  # first, since a master may run out of time
                 each.record(schedule, answers)
+            # A quiet hour weighs little in the sum, but must not be left with the start's schedule.
+            is_closed = sum(each.open_gap - each.tolerance for each in steps) <= 0
             for each in list(asked):
+                each.may_stop |= is_closed
                 try:
                     asked[each] = steps[each].send(answers)
                 except StopIteration:

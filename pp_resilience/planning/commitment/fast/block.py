@@ -52,7 +52,7 @@ class BlockSearch:
         self._factors = factors
         self._expected_hours = sample.expected_hours[states_in(sample, data.span)]
         self._solver = options.solver
-        self._proves = proves
+        self.may_stop = not proves  # once it has a rounded schedule
         self._gap = options.gap * (tuning.SHARE_OF_GAP if proves else 1.0)
         self._deadline = deadline
         self._state_cost = np.empty(0)  # of the schedule evaluated last
@@ -123,15 +123,14 @@ class BlockSearch:
             self._add_cuts(answers, None)
         else:
             yield from self._round_up(self._suggested)
-            if self._is_solved or not self._proves:
+            if self._is_solved or self.may_stop:
                 return
         yield from self._cut(None, self._deadline.share(tuning.SHARE_FOR_RELAXATION), centre)
         if self._is_solved:
             return
         relaxed = master.schedule(self._ends[-1]).on
         yield from self._round_up(np.maximum(relaxed, self._centre.schedule.on > 0.5 if self._centre else 0))
-        if self._proves:
-            yield from self._commit(relaxed)
+        yield from self._commit(relaxed)
 
     def _round_up(self, on: np.ndarray) -> Steps:
         if rounded := self._master.round_up(on, self._deadline):
@@ -141,7 +140,7 @@ class BlockSearch:
         master = self._master
         near: np.ndarray | None = relaxed  # first only the units that the relaxation leaves partly on (RENS)
         tried: set[bytes] = set()
-        while not self._is_solved:
+        while not (self._is_solved or self.may_stop):
             master.fix(near)
             rows, slack = master.model.row_lower.size, tuning.SHARE_FOR_MIP * self.tolerance
             mip = master.solve_mip(self._solver, slack, self._deadline.share(tuning.SHARE_FOR_MIP_TIME))
@@ -165,6 +164,7 @@ class BlockSearch:
         """
         master, self._centre, ended = self._master, centre, len(self._ends)
         master.fix(on)
+        was_cut_off = True
         for _ in range(tuning.MOST_PASSES):
             if (solution := master.solve_lp(self._deadline)) is None:
                 return
@@ -179,10 +179,14 @@ class BlockSearch:
             ):
                 return
             schedule, first_stage_cost = master.schedule(solution), master.first_stage_cost(solution)
-            if centre is not None:
+            if centre is not None and was_cut_off:
                 schedule = _between(self.data, centre.schedule, schedule)
                 first_stage_cost += (1 - tuning.STEP) * (centre.first_stage_cost - first_stage_cost)
-            self._add_cuts((yield schedule), solution)
+            rows, answers = master.model.row_lower.size, (yield schedule)
+            self._add_cuts(answers, solution)
+            was_cut_off = (
+                master.model.row_lower.size > rows
+            )  # if not, the master may be right about its own point
             cost = first_stage_cost + self._expected_hours @ self._state_cost
             if centre is None or cost < centre.cost:
                 centre = self._centre = _Point(schedule, first_stage_cost, cost)

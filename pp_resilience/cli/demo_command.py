@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # The prices are made up. The samples are few, since the first run spends most of its time compiling.
 _OPTIONS: dict[str, Any] = {
+    "load_scale": "0.7",  # the net has the peak hour of the year, and repairs take days
     "cost_per_km": 100_000.0,
     "lifetime": 40.0,
     "discount_rate": 0.06,
@@ -50,11 +51,9 @@ def demo(out: OutFolder, *, running: Running) -> None:
     folder.contents |= {"grid.json": "The example grid, for pandapower.", "track.csv": "The example typhoon."}
     with open_session(ppr.read_net(net_file), folder, files, reporting, running, _story) as run:
         inspect.unwrap(protect)(run, **own)
-        exposure = run.results["exposure"]
-        run.add(
-            "assessment",
-            ppr.assess(run.net, exposure, samples=_RISK_SAMPLES, restoration=True, **run.running),
-        )
+        storm = run.results["exposure"], run.scale(own["load_scale"])
+        risk = ppr.assess(run.net, *storm, samples=_RISK_SAMPLES, restoration=True, **run.running)
+        run.add("assessment", risk)
     again = f"--settings {out / settings.file_name} --budget 1e7 --out {out / 'budget'}"
     print(f"Try a budget:      pp-resilience protect {again}")
 
@@ -77,10 +76,12 @@ def _story(run: "Session") -> str:
     if plan.status == "interrupted":
         return run.summary()
     nothing, chosen = plan.alternatives.loc["nothing"], plan.investments
+    scale = plan.settings["load_scale"]
     top_m_per_s, on_lines_m_per_s = exposure.track.table.vmax_m_per_s.max(), exposure.peak_wind_m_per_s.max()
     paragraphs = {
         "Grid": f"The test system RTS-79, set on the coast of eastern Guangdong: {len(net.bus)} buses, "
-        f"{len(net.line)} lines and {net.load.p_mw.sum():,.0f} MW of load. The storm and the prices are made up.",
+        f"{len(net.line)} lines, and {scale:.0%} of its peak load of {net.load.p_mw.sum():,.0f} MW. The storm and the "
+        "prices are made up.",
         "Storm": f"A typhoon of {top_m_per_s:.0f} m/s comes ashore east of Hong Kong, once in "
         f"{1 / plan.storms_per_year:.0f} years. The wind on the grid reaches {on_lines_m_per_s:.0f} m/s, and "
         f"{exposure.expected_failures:.0f} lines are expected to fail.",
@@ -94,7 +95,7 @@ def _story(run: "Session") -> str:
         "Saving": f"{1 - plan.energy_not_served_mwh / nothing.energy_not_served_mwh:.0%} less energy is lost. At "
         f"{plan.settings['voll']:,.0f} USD a MWh, that leaves {nothing.extra_cost / 1e6:.1f} ± "
         f"{_millions(nothing.extra_standard_error)} a year after paying for the plan (± is a standard error).",
-        "In AC": _in_ac(results["ac"], results.get("repair")),
+        "In AC": _in_ac(plan, results["ac"], results.get("repair")),
         "Caveat": "The outage curve comes from four Gulf Coast hurricanes, and may be off by a factor of 2 or more. "
         "Damage to distribution grids is not counted.",
     }
@@ -106,14 +107,16 @@ def _story(run: "Session") -> str:
     )
 
 
-def _in_ac(check: Any, repair: Any) -> str:
+def _in_ac(plan: Any, check: Any, repair: Any) -> str:
     holds = (repair.after if repair else check).states.ok
     text = (
         f"The plan holds in {'all' if holds.all() else f'only {holds.sum()} of'} {len(holds)} states checked: the "
         f"intact grid, and the worst hour of {len(holds) - 1} storms."
     )
     if repair and repair.extra_cost > 0:
-        text += f" The figures above are in DC; losses and voltages add about {_millions(repair.extra_cost)} a year."
+        error = math.sqrt(repair.plan.standard_error**2 - plan.standard_error**2)
+        more = f"{repair.extra_cost / 1e6:.1f} ± {_millions(error)}"
+        text += f" The figures above are in DC; AC adds {more} a year in lost load."
     return text
 
 

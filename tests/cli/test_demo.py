@@ -27,6 +27,7 @@ def test_the_demo_tells_on_one_screen_of_a_plan_that_pays_and_holds_in_ac(tmp_pa
         f"Harden {len(plan.hardened)} lines" in printed.out
         and nothing.extra_cost > 5 * nothing.extra_standard_error
     )
+    assert plan.costs["ac_shedding"] < nothing.extra_cost / 2
     assert is_on_land(*net.bus.geo.str.extract(r"\[([\d.]+), ?([\d.]+)").astype(float).to_numpy().T).all()
     settings = read_settings(Path("demo/protect.toml"), "protect", options_of(protect))
     assert (settings["net_file"], settings["samples"]) == ("demo/grid.json", plan.settings["samples"])

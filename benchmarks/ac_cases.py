@@ -115,3 +115,19 @@ def storm_maintenance_rts79(quick=False):
     arguments = storm_maintenance.storm_maintenance_arguments()
     arguments |= {"attack_budget": 2, "splittable_buses": ()} if quick else {}
     return net, ppr.plan_storm_maintenance(net, **arguments, gap=GAP)
+
+
+CASES = (
+    hardening_rts79,
+    hardening_texas123,
+    hardening_texas2000,
+    protection_texas2000,
+    protection_kpg193,
+    protection_simbench_mv,
+    commitment_rts_gmlc,
+    expansion_ieee30,
+    security_ieee118,
+    security_simbench_hv,
+    maintenance_rts79,
+    storm_maintenance_rts79,
+)

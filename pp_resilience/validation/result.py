@@ -122,8 +122,8 @@ class AcRepair(Result):
     Attributes
     ----------
     plan : Plan
-        Of the same kind as the plan given, with status "repaired". A state that could not be repaired is
-        unchanged.
+        Of the same kind as the plan given, with status "repaired". A repair that is stopped while fewer
+        states hold than before returns the plan as given.
     before : AcCheck
         The check of the plan given.
     after : AcCheck
@@ -176,6 +176,10 @@ class AcRepair(Result):
                 else "No more load is shed."
             ),
         ]
+        if self.extra_cost < 0:
+            rows.append(
+                "It can cost less than in DC, since ratings are currents: above 1 pu a branch carries more power."
+            )
         if self.status != "finished":
             cause = "was interrupted" if self.status == "interrupted" else "stopped at its time limit"
             rows.append(

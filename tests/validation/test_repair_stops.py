@@ -1,14 +1,19 @@
 """A repair that is stopped returns what it has."""
 
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 import pytest
 
 import pp_resilience as ppr
 from pp_resilience.validation.repair import attempts
-from tests.validation.cases import assert_holds, feeder, mesh, plan_of
+from tests.validation.cases import assert_holds, feeder
 
 
 def test_at_the_time_limit_each_state_has_its_verdict_and_the_rules_hold():
-    repair = ppr.repair_ac(mesh(), plan_of("hardening"), time_limit_s=0)
+    net = feeder(km=90.0)
+    repair = ppr.repair_ac(net, ppr.plan_hardening(net, pd.DataFrame({0: [0.0] * 2})), time_limit_s=0)
     assert (repair.status, repair.ok, repair.replanned) == ("time_limit", False, False)
     assert repair.after.states.index.equals(repair.before.states.index)
     assert repair.after.broken_rules.empty
@@ -34,3 +39,17 @@ def test_a_time_limit_is_a_number():
     with pytest.raises(ppr.InputError, match="time_limit_s"):
         ppr.repair_ac(feeder(), time_limit_s=-1)
     assert ppr.repair_ac(feeder(), time_limit_s=float("inf")).status == "finished"
+
+
+def test_a_repair_that_is_stopped_while_worse_than_none_returns_the_plan(monkeypatch):
+    def spoilt(checker, state, **options):
+        if state.hour == 1:
+            raise KeyboardInterrupt
+        return attempts.Correction(replace(state, vm_pu=np.array([0.5]), q_mvar=np.zeros(1)), True)
+
+    monkeypatch.setattr(attempts, "correct_state", spoilt)
+    net = feeder(km=10.0)
+    plan = ppr.dispatch(net, load_scale=[1.0, 0.5])
+    repair = ppr.repair_ac(net, plan)
+    assert (repair.plan, repair.status, repair.extra_cost) == (plan, "interrupted", 0.0)
+    assert repair.ok

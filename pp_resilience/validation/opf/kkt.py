@@ -119,7 +119,7 @@ class KktSystem:
         else:
             self._solver.update(self._matrix, upper=True)
         pivots = self._solver.factors()[1]
-        return np.count_nonzero(pivots > 0) if np.isfinite(pivots).all() and pivots.all() else None
+        return int((pivots > 0).sum()) if np.isfinite(pivots).all() and pivots.all() else None
 
     def solve(
         self, force: np.ndarray, residual: np.ndarray, *, refine: bool

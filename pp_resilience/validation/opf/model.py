@@ -152,7 +152,7 @@ class OpfModel:
         self.mvar_node = np.r_[np.arange(ac.node_count), ac.unit_node[curved]]
         self.mvar = np.r_[self.mvar, np.array([self._add_capability_curve(unit) for unit in curved], int)]
         self._supply(self.mvar_node, self.mvar, 1j)
-        self.load_of_plant = ac.node_count / max(np.count_nonzero(self.is_plant), 1)
+        self.load_of_plant = ac.node_count / max(int(self.is_plant.sum()), 1)
 
     def _add_capability_curve(self, unit: int) -> np.ndarray:
         """The unit's reactive output, within the line of each piece that does not cut the curve at its start."""

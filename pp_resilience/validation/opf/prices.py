@@ -94,4 +94,5 @@ def _clearing_price(price: np.ndarray, length_mw: np.ndarray, needed_mw: float) 
     if not len(price):
         return 0.0
     order = np.argsort(price)
-    return float(price[order[min(np.searchsorted(np.cumsum(length_mw[order]), needed_mw), len(order) - 1)]])
+    last = int(np.searchsorted(np.cumsum(length_mw[order]), needed_mw))
+    return float(price[order[min(last, len(order) - 1)]])

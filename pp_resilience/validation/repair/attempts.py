@@ -89,9 +89,7 @@ class RepairRun:
         cache: _RepairCache = {False: {}, True: {}}
         attempt_at = partial(self._attempt, checker, controls, audit.states, cache)
         ceiling_mw = np.full(audit.states.output_mw.shape, np.inf)
-        if (
-            self.kind.recommits and not self.kind.prices_failures
-        ):  # spares the storm's many states a first attempt
+        if self.kind.recommits:  # the losses nearly always need some, and without them an attempt would shed
             intact = [state for state in audit.states.unpack(checker.grid) if state.scenario == INTACT]
             with self.stoppable():
                 audit = audit.of(self._recommitted(audit, checker, controls, intact) or audit.plan)
@@ -143,7 +141,7 @@ class RepairRun:
         coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid)).under(ceiling_mw)
         states, failed, narrowed = self._correct_all(checker, coupling, controls, cache)
         plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
-        changes = _changes(planned, plan.states, checker.ac.tolerance_mw)
+        changes = changes_table(planned, plan.states, checker.ac.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
         priced = [self.kind.prices_failures or state.scenario == INTACT for state in states]
         short_mw = np.where(failed, np.inf, changes.extra_shed_mw * priced)
@@ -194,11 +192,11 @@ def _after_failures(controls: AllowedControls) -> AllowedControls:
     return replace(controls, may_curtail=True, prices=replace(controls.prices, aim=Aim.LEAST_CHANGE))
 
 
-def _unrepaired(_checker: AcChecker, _state: State) -> None:
+def _unrepaired(_checker: AcChecker, _state: State) -> Correction | None:
     return None
 
 
-def _changes(planned: States, repaired: States, tolerance_mw: float) -> pd.DataFrame:
+def changes_table(planned: States, repaired: States, tolerance_mw: float) -> pd.DataFrame:
     moved = repaired.output_mw - planned.output_mw
     extra_mw = repaired.total_shed_mw - planned.total_shed_mw
     columns = {

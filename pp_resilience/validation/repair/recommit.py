@@ -31,7 +31,9 @@ def recommitted(
     for state in deficient:
         hours = np.intersect1d(state.hour + _HOURS_OF_A_START, short_hours)
         state = with_units_on(state, on[state.hour] & ~was_on[state.hour], audit.units)
-        for unit in np.flatnonzero(choose(state, _start_costs(audit, on, resting_h, state.hour, hours))):
+        for unit in np.flatnonzero(
+            choose(state, _start_costs(audit, on, resting_h, state.hour, hours))
+        ).tolist():
             on[:, unit] = _on_in(audit, on, unit, np.array([state.hour]))
     return None if (on == was_on).all() else _with_commitment(audit, on)
 
@@ -52,9 +54,9 @@ def _start_costs(
         np.maximum(units.min_up_h, units.min_down_h) > 1
     )
     passed = audit.settings.get("hours_passed", 0)
-    for unit in np.flatnonzero(able & is_coupled):
+    for unit in np.flatnonzero(able & is_coupled).tolist():
         wanted = hours[(hours >= resting_h[unit]) & ~on[hours, unit]]
-        runs = np.array([on[:, unit], _on_in(audit, on, unit, wanted)], int)
+        runs = np.array([on[:, unit], _on_in(audit, on, unit, wanted)]).astype(int)
         if (runs[0] != runs[1])[:passed].any():  # a rest that has begun cannot be undone
             cost[unit] = np.inf
             continue

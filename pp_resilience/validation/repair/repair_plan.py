@@ -21,7 +21,7 @@ from ..power_flow.violations import Violation
 from ..result import AcCheck, AcRepair
 from ..rules.audit import Audit
 from .allowances import find_allowances
-from .attempts import RepairAttempt, RepairRun
+from .attempts import RepairAttempt, RepairRun, changes_table
 from .own_dispatch import own_plan
 from .replan import plan_again
 
@@ -121,6 +121,8 @@ def repair_ac(
         with run.stoppable():
             best, notes = _replanned(run, net, plan, first)
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
+    if run.stopped and after.states.ok.sum() < before.states.ok.sum():
+        return _unrepaired(plan, before, run.status)
     repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))
     return AcRepair(
         provenance=after.provenance,
@@ -159,6 +161,22 @@ def _replanned(
     audit = Audit(net, again)
     second = run.best_attempt(audit, first.checker.for_net(audit.net))
     return (second, ()) if second.rank < first.rank else (first, ("Planning again gave no better repair.",))
+
+
+def _unrepaired(plan: Plan, check: AcCheck, status: str) -> AcRepair:
+    """A repair that has moved the first hours, and not yet those that follow from them, can be worse than none."""
+    note = "So far the repair held in fewer states than the plan, so the plan is returned as given."
+    return AcRepair(
+        provenance=check.provenance,
+        notes=(*check.notes, note),
+        plan=plan,
+        before=check,
+        after=check,
+        extra_cost=0.0,
+        changes=changes_table(plan.states, plan.states, 0.0).assign(steps_moved=0),
+        replanned=False,
+        status=status,
+    )
 
 
 def _preexisting(check: AcCheck) -> tuple[Violation, ...]:

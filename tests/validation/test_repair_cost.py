@@ -60,21 +60,25 @@ def test_output_is_given_up_for_reactive_power_along_a_capability_curve():
 
 
 def test_a_state_that_cannot_be_mended_keeps_only_the_violation_that_it_must():
-    net = feeder(km=90.0)
-    far = pp.create_bus(net, 110.0, min_vm_pu=0.95, max_vm_pu=1.05)
-    pp.create_line_from_parameters(net, 7, far, 100.0, 0.03, 0.4, 900.0, 9.0)
-    pp.create_load(net, far, 1.0, 340.0)  # takes up the cable's charging, unless it is switched off
-    net.gen[["min_q_mvar", "max_q_mvar"]] = -1000.0, 1000.0
-    repair = ppr.repair_ac(net, load_scale=pd.DataFrame({0: [0.2], 1: [0.0]}), output_mw={("gen", 0): 500.0})
-    assert len(repair.before.violations) > 1
+    net = feeder(km=10.0, max_i_ka=0.4)
+    far = pp.create_bus(net, 110.0, min_vm_pu=0.9, max_vm_pu=0.96)
+    pp.create_line_from_parameters(net, 7, far, 100.0, 0.03, 0.4, 30.0, 1.0)
+    pp.create_load(net, far, 1.0, 20.0)  # without it, the line's charging lifts its end too high
+    repair = ppr.repair_ac(net, load_scale=pd.DataFrame({0: [1.0], 1: [0.0]}))
+    assert set(repair.before.violations.kind) == {"voltage", "loading"}
     assert repair.after.violations[["kind", "index"]].to_numpy().tolist() == [["voltage", far]]
+    assert repair.plan.shed_mw < 10  # what the rating asks, and nothing for the voltage
 
 
 def test_a_unit_runs_a_little_lower_so_that_the_storm_does_not_curtail_it():
-    net = feeder(load_mvar=40.0, km=10.0, max_i_ka=0.43, circuits=2, max_p_mw=80.0)
+    net = feeder(81.5, 40.0, km=10.0, max_i_ka=0.43, circuits=2, max_p_mw=84.0)
+    pp.create_load(net, 3, 1.0)  # cheap to shed, so that the worst history has a line out
     dear = pp.create_gen(net, 3, 0.0, max_p_mw=60.0, min_q_mvar=0.0, max_q_mvar=0.0, controllable=True)
     pp.create_poly_cost(net, dear, "gen", 50.0)
-    plan = ppr.plan_hardening(net, pd.DataFrame({0: [0.5]}), hardening=False, commitment=False)
+    net.gen["reserve_cost"] = [0.0, 30.0]
+    plan = ppr.plan_hardening(
+        net, pd.DataFrame({0: [0.5]}), voll=[1e4, 15.0], hardening=False, commitment=False
+    )
     repair = ppr.repair_ac(net, plan, replan=False)
     assert repair.ok, repair
     assert repair.plan.states.output_mw.loc["worst"].iloc[0, 0] < 79.9

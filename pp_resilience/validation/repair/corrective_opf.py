@@ -81,9 +81,8 @@ def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls
         return Correction(replace(state, flow_mw=np.zeros(len(ac.branch))), True)
     as_planned = checker.check(state)
     if as_planned.violations:
-        return _corrected(
-            checker, state, controls, FallbackLadder(ac, controls.switchable, controls.preexisting)
-        )
+        ladder = FallbackLadder(ac, controls.switchable, controls.preexisting, as_planned.violations)
+        return _corrected(checker, state, controls, ladder)
     if np.abs(as_planned.state.output_mw - state.output_mw).sum() > _NEGLIGIBLE_REDISPATCH * ac.size_mw:
         cheaper = _corrected(checker, state, controls, None)  # other units may cover the losses for less
         if cheaper and cheaper.holds:

@@ -11,17 +11,25 @@ from ..power_flow.equations import AcEquations
 from ..power_flow.violations import Violation
 
 _JUST_INSIDE = 1 - 1e-3  # of an excused violation
-_LEEWAY = 1.25  # on a violation that remains, since its last part would cost much load and mend nothing
+# A violation that must remain may be as planned, or this many times its least. Less would cost load and mend nothing.
+_LEEWAY = 1.25
 
 
 class FallbackLadder:
     """From the mildest: open a line, excuse what the net broke before, black out an island, and give up on a limit."""
 
-    def __init__(self, ac: AcGrid, switchable: np.ndarray, preexisting: tuple[Violation, ...]):
+    def __init__(
+        self,
+        ac: AcGrid,
+        switchable: np.ndarray,
+        preexisting: tuple[Violation, ...],
+        as_planned: list[Violation],
+    ):
         self.ac = ac
         self.excused: list[Violation] = []
         self.has_given_up = False
         self._switchable = switchable
+        self._as_planned = as_planned
         self._old = [found for found in preexisting if found.kind in ("voltage", "loading")]
 
     def descend(self, problem: OpfProblem, solution: OpfSolution, left: list[Violation]) -> State | None:
@@ -41,6 +49,7 @@ class FallbackLadder:
         if self.has_given_up or any(found.kind not in ("voltage", "loading") for found in left):
             return None
         self.has_given_up = True
+        self.excused += [found for found in self._as_planned if found.place in places]
         self.excused += [
             found._replace(value=found.limit + _LEEWAY * (found.value - found.limit)) for found in left
         ]

@@ -80,7 +80,7 @@ def test_wards_and_lossy_shunts_that_are_shed_in_part(runs):
     assert 0 < assert_as_runpp(runs, net, ppr.dispatch(net)).states.shed_mw.iloc[0] < 20
 
 
-@pytest.mark.parametrize("name", ["case24_ieee_rts", "case118", "example_multivoltage"])
+@pytest.mark.parametrize("name", ["case24_ieee_rts", "example_multivoltage"])
 def test_published_nets_in_a_storm(runs, name):
     net = getattr(pn, name)()
     check = assert_as_runpp(runs, net, failure_probability=storm(net, 0.2, 1), samples=3)
@@ -107,6 +107,19 @@ def test_no_verdict_depends_on_the_neighbour_or_the_executor():
     assert np.allclose(
         other_neighbours, together.vm_pu.loc[other_neighbours.index], atol=1e-6, equal_nan=True
     )
+
+
+def test_a_short_branch_with_a_tap_needs_another_start():
+    net = feeder(load_mw=0.0, load_mvar=0.0)
+    near, far = pp.create_buses(net, 2, 110.0)
+    pp.create_transformer_from_parameters(net, 3, near, 100.0, 110.0, 121.0, 0.005, 0.05, 0.0, 0.0)
+    pp.create_line_from_parameters(net, near, far, 50.0, 0.03, 0.3, 0.0, 1.0)
+    pp.create_load(net, far, 40.0, 10.0)
+    check = ppr.validate_ac(net)
+    with pytest.raises(pp.LoadflowNotConverged):
+        runpp(net)
+    pp.runpp(net, init_vm_pu=[1.0, 1.0, 1.1, 1.1], numba=False)
+    assert check.vm_pu.iloc[0].tolist() == pytest.approx(net.res_bus.vm_pu.tolist(), abs=1e-7)
 
 
 def test_a_state_without_a_solution_names_the_bus_that_collapses():

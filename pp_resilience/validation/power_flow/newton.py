@@ -2,7 +2,7 @@
 
 The units of each island share its losses by headroom, and a PV bus at its reactive limit becomes a PQ bus.
 pandapower cannot do this by itself: it neither limits the slack, nor pools the units of a bus, nor distributes
-the slack in more than one island. Nor can lightsim2grid, which docs/ac-check.md measures.
+the slack in more than one island. docs/ac-check.md says why lightsim2grid is not used.
 """
 
 from collections.abc import Iterator

@@ -28,7 +28,8 @@ from .replan import plan_again
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-_REPAIR_MARGIN = 1.3
+_NO_TIME = "There was no time to plan again with allowances for AC."
+_REPAIR_MARGIN = 1.3  # the time kept for repairing a new plan, over that of the first repair
 _PLANNING_SHARE = 0.5  # of the time that is left; the rest is for repairing the new plan
 
 
@@ -120,6 +121,8 @@ def repair_ac(
     if replan and kind.planner and kind.replans and is_costly and not run.stopped:
         with run.stoppable():
             best, notes = _replanned(run, net, plan, first)
+        if best is first and run.status == "time_limit":  # the repair that is returned did finish
+            run.status, notes = "finished", (_NO_TIME,)
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
     if run.stopped and after.states.ok.sum() < before.states.ok.sum():
         return _unrepaired(plan, before, run.status)
@@ -144,7 +147,7 @@ def _replanned(
     # The second repair takes about as long as the first, and one that is cut short is of no use.
     left_s = run.deadline.remaining_s - _REPAIR_MARGIN * run.deadline.elapsed_s
     if left_s <= 0:
-        return first, ("There was no time to plan again with allowances for AC.",)
+        return first, (_NO_TIME,)
     try:
         again = plan_again(
             net,

@@ -28,7 +28,7 @@ from ...operation.write import SourceRoles, StateWriter
 from ...parallel import run_tasks
 from .ac_grid import AcGrid
 from .equations import AcEquations
-from .newton import NewtonSolution, runaway_bus, solve_at_set_points, solve_power_flow
+from .newton import NewtonPowerFlow, NewtonSolution, solve_at_set_points
 from .violations import (
     LOADING_TOLERANCE_PERCENT,
     VOLTAGE_TOLERANCE_PU,
@@ -120,7 +120,8 @@ class AcChecker:
         islands = int(roles.reference.sum())
         offset_mva = np.zeros(ac.node_count, complex)
         for corrections in count():
-            newton = solve_power_flow(ac, state, roles, offset_mva=offset_mva, start=start)
+            flow = NewtonPowerFlow(ac, state, roles, offset_mva)
+            newton = flow.run(start)
             if self.equations_are_exact:
                 if newton:
                     return _judged(ac, state, roles, newton)
@@ -138,9 +139,7 @@ class AcChecker:
             energised = newton.energised if newton else AcEquations(ac, state, roles).energised
             violations = find_violations(ac, state, roles, energised, results)
             return StateCheck(written, violations, islands, results, newton, offset_mva)
-        found = (
-            _DIVERGED if newton else _DIVERGED._replace(element="bus", label=runaway_bus(ac, state, roles))
-        )
+        found = _DIVERGED if newton else _DIVERGED._replace(element="bus", label=flow.runaway_bus)
         return StateCheck(state, [found], islands)
 
     def check_as_written(self, state: State) -> StateCheck:

@@ -59,30 +59,15 @@ def solve_power_flow(
     `start` is a guess at the voltages, or the solution of a like state of the same `ac`. If the limits leave no
     solution, the last one found is returned, with some of them broken.
     """
-    flow = _NewtonPowerFlow(ac, state, roles, offset_mva)
-    if isinstance(start, NewtonSolution):
-        # Where the switching gets stuck depends on where it began, so only a settled solution is taken from here.
-        point = flow.solve(flow.start_beside(start)) if start.is_settled else None
-        if point and (solution := flow.within_limits(point)) and solution.is_settled:
-            return solution
-        start = None
-    point = flow.from_any_start(start)
-    return None if point is None else flow.within_limits(point)
+    return NewtonPowerFlow(ac, state, roles, offset_mva).run(start)
 
 
 def solve_at_set_points(ac: AcGrid, state: State, roles: SourceRoles) -> NewtonSolution | None:
     """Every PV bus holds its voltage, whatever its limits, as in a plain `runpp`."""
-    flow = _NewtonPowerFlow(ac, state, roles, 0.0)
+    flow = NewtonPowerFlow(ac, state, roles, 0.0)
     point = flow.from_any_start(None)
     point = point and flow.solve(point, _FINE)
     return None if point is None else flow.solution(point, False)
-
-
-def runaway_bus(ac: AcGrid, state: State, roles: SourceRoles) -> Any:
-    """In a state without a solution: the bus whose voltage Newton's method takes furthest from nominal."""
-    flow = _NewtonPowerFlow(ac, state, roles, 0.0)
-    flow.solve(next(flow.starts(None)))
-    return ac.bus_node.index[np.nan_to_num(np.abs(flow.last_vm_pu - 1))[ac.bus_node.to_numpy()].argmax()]
 
 
 @dataclass(frozen=True)
@@ -98,7 +83,7 @@ class _Iterate:
         return self.vm_pu * np.exp(1j * self.angle)
 
 
-class _NewtonPowerFlow:
+class NewtonPowerFlow:
     def __init__(self, ac: AcGrid, state: State, roles: SourceRoles, offset_mva: np.ndarray | float):
         self.ac = ac
         self.state = state
@@ -145,6 +130,23 @@ class _NewtonPowerFlow:
         part, participation = distribute(slack_mw - first_mw, island, down, up, self.is_reference)
         filling = (slack_mw >= 0) & (slack_mw < lacking_mw)
         return start_mw + part, np.where(filling[island], self.is_reference, participation)
+
+    def run(self, start: np.ndarray | NewtonSolution | None) -> NewtonSolution | None:
+        """As `solve_power_flow`."""
+        if isinstance(start, NewtonSolution):
+            # Where the switching gets stuck depends on where it began, so only a settled solution is taken from here.
+            point = self.solve(self.start_beside(start)) if start.is_settled else None
+            if point and (solution := self.within_limits(point)) and solution.is_settled:
+                return solution
+            start = None
+        point = self.from_any_start(start)
+        return None if point is None else self.within_limits(point)
+
+    @property
+    def runaway_bus(self) -> Any:
+        """After a run without a solution: the bus whose voltage the last step left furthest from nominal."""
+        nodes = self.ac.bus_node
+        return nodes.index[np.nan_to_num(np.abs(self.last_vm_pu - 1))[nodes.to_numpy()].argmax()]
 
     def _start(self, angle: np.ndarray, vm_pu: np.ndarray, at_limit: np.ndarray | None = None) -> _Iterate:
         equations = self.equations

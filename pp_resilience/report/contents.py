@@ -139,12 +139,13 @@ def _items(results: list[Result], names: Names) -> Iterator[Item]:
         number = titles.count(view.title)
         items: list[Any] = list(view.items(result, names))
         opening = of_type(items, Headline)[0].section if result is results[0] else None
+        # Energy and cost, of the first result that compares. A second estimate stays off the first screen.
+        compared = [] if is_compared else of_type(items, Comparison)[:2]
         for item in items:
-            # A plan that has measured its own worth keeps a second estimate off the first screen.
-            if _opens(item, opening) or (isinstance(item, Comparison) and not is_compared):
+            if _opens(item, opening) or any(item is each for each in compared):
                 item = replace(item, section=Section.DECISION)
             yield item if number == 1 else _numbered(item, f" ({number})")
-        is_compared = is_compared or bool(of_type(items, Comparison))
+        is_compared = is_compared or bool(compared)
 
 
 def _saving_in_dc(item: Item) -> Item:

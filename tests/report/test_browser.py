@@ -73,7 +73,8 @@ def test_the_decision_comes_first_and_every_chart_loads(visit, everything, sampl
         .startswith(f"Harden {len(samples.hardening.hardened)} of")
     )
     shown = [
-        float(text.split()[0].replace(",", "")) for text in page.locator(".comparison b").all_inner_texts()
+        float(text.split()[0].replace(",", ""))
+        for text in page.locator("#decision .comparison b").all_inner_texts()
     ]
     expected = samples.worth.table.loc[["without", "with"], ["energy_not_served_mwh", "cost"]]
     assert shown == pytest.approx(expected.to_numpy().T.ravel(), rel=0.01)

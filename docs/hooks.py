@@ -43,7 +43,9 @@ class DefaultValues(Extension):
         function = getattr(ppr, func.name, None) or getattr(ppr.hazard, func.name, None)
         if inspect.isfunction(function) and func.path == f"{function.__module__}.{func.name}":
             for name, parameter in inspect.signature(function).parameters.items():
-                if parameter.default is not parameter.empty:
+                if (
+                    parameter.default is not parameter.empty and name in func.parameters
+                ):  # an overload may lack it
                     func.parameters[name].default = repr(parameter.default)
 
 

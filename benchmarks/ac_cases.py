@@ -26,7 +26,6 @@ def _published(folder, case, buses):
 
 
 def hardening_rts79(quick=False):
-    """The demo."""
     net = hardening.coastal_rts79()
     settings = hardening.paper_settings() | {
         "max_outages": 1 if quick else 2,

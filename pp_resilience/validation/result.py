@@ -178,7 +178,8 @@ class AcRepair(Result):
         ]
         if self.extra_cost < 0:
             rows.append(
-                "It can cost less than in DC, since ratings are currents: above 1 pu a branch carries more power."
+                "It can cost less than in DC: above 1 pu a branch carries more power within its rated current, and "
+                "losses take up output that would be curtailed."
             )
         if self.status != "finished":
             cause = "was interrupted" if self.status == "interrupted" else "stopped at its time limit"

@@ -18,15 +18,14 @@ from ..power_flow.newton import NewtonSolution
 from ..power_flow.violations import PowerFlowResults, Violation
 from .fallbacks import FallbackLadder, limits_excusing, with_dead_islands_shed
 
-_ATTEMPTS = (
-    12  # each ends in a fallback, a correction of the model error, or a step back from voltage collapse
-)
+_ATTEMPTS = 12  # each ends in a fallback, a correction of the model, or a step back from collapse
 _OTHER_SOLUTION_PU = 1e-3
 _LARGE_DROP = 0.7  # of the largest
 _STABLE_CURRENT = 0.96  # of the last one
 _NEGLIGIBLE_REDISPATCH = 1e-4  # of the load
 _STANDBY_SHARE = 1e-4  # a unit is of use if the OPF starts more of it than this
 _STARTING_ROUNDS = 8
+_UNDISPLACED = 0.5
 
 
 class _Margins(NamedTuple):
@@ -149,7 +148,10 @@ def _stabilising_limits(ac: AcGrid, problem: OpfProblem, solution: OpfSolution) 
 def units_to_start(
     checker: AcChecker, state: State, *, controls: AllowedControls, start_cost: np.ndarray
 ) -> np.ndarray:
-    """Marks the units that are off and would spare this state shedding. `start_cost` is infinite for the others."""
+    """Marks the units that pay for their start in this state. `start_cost` is infinite for one that may not start.
+
+    The OPF starts units in part. In each round those that it starts most are started whole.
+    """
     controls.deadline.check()
     ac = checker.ac_grid_of(state)
     started = np.zeros(len(start_cost), bool)
@@ -169,7 +171,8 @@ def units_to_start(
         if not chosen.any():
             saving = relaxed_opf(ac, problem, relaxed).cost - relaxed.cost
             idle_cost = start_cost + units.energy_cost(np.where(useful, units.min_mw, 0.0))
-            if saving < 0.5 * ((1 - share[useful]) * idle_cost[useful]).min():
+            # Rounding up costs the rest of a unit's idling, less the output that it displaces.
+            if saving < _UNDISPLACED * ((1 - share[useful]) * idle_cost[useful]).min():
                 break
             chosen[np.argsort(-share)[: int(np.ceil(share.sum()))]] = True
         started |= chosen

@@ -88,7 +88,9 @@ def protection_simbench_mv(quick=False):
 def security_simbench_hv(quick=False):
     net, storm, load_scale = _simbench_day("1-HV-mixed--0-sw", 0.002)
     samples = 2 if quick else 20
-    region = ppr.security_region(net, storm, load_scale=load_scale, samples=samples)
+    region = ppr.security_region(
+        net, storm.iloc[1:].reset_index(drop=True), load_scale=load_scale, samples=samples
+    )
     return net, region.recommend(gap=GAP)
 
 

@@ -105,7 +105,7 @@ BENCHMARKS = {"dispatches": dispatches} | {
     for case, most_states in (
         (ac_cases.hardening_rts79, 48),
         (ac_cases.hardening_texas123, 16),
-        (ac_cases.hardening_texas2000, 4),
-        (ac_cases.protection_texas2000, 6),
+        (ac_cases.hardening_texas2000, 1),
+        (ac_cases.protection_texas2000, 3),
     )
 }

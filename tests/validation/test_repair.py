@@ -185,3 +185,15 @@ def test_a_repaired_plan_is_judged_by_the_set_points_that_apply_writes():
 def test_replan_is_true_or_false():
     with pytest.raises(ppr.InputError, match="replan is 'no'"):
         repair_ac(feeder(), replan="no")
+
+
+def test_a_tie_line_that_is_open_at_a_dead_bus_does_not_mislead_the_check():
+    net = pp.create_empty_network()
+    high, (near, far, cut_off) = pp.create_bus(net, 110.0), pp.create_buses(net, 3, 20.0)
+    pp.create_ext_grid(net, high)
+    pp.create_transformer(net, high, near, "25 MVA 110/20 kV")
+    for ends in ((near, far), (near, cut_off), (far, cut_off)):
+        tie = pp.create_line(net, *ends, 2.0, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pp.create_switch(net, cut_off, tie, "l", closed=False)
+    pp.create_loads(net, [far, cut_off], 1.0)
+    assert ppr.validate_ac(net, ppr.dispatch(net, [1])).states.min_vm_pu.iloc[0] > 0.99

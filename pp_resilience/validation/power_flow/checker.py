@@ -46,6 +46,7 @@ Answer = TypeVar("Answer")
 DEFAULT_VOLTAGE_RANGE_PU = (0.9, 1.1)
 _CORRECTIONS = 6  # rounds of feeding the mismatch back
 _KEPT_SPLIT_GRIDS = 16
+_ANOTHER_SOLUTION_PU = 0.1
 _SAME_VOLTAGE_PU = 1e-7
 _RUN_LENGTH = (
     24  # states that follow one another from warm starts; fixed, so that no verdict depends on the executor
@@ -231,13 +232,19 @@ class AcChecker:
         """Unless the user chose its start, `runpp` begins at `newton`, and failing that at DC angles."""
         import pandapower
 
+        found = None
         for options in self._starts(ac, newton):
             net, stand_ins = ac.writer.write(state, roles)
             if self._power_flow is not None:  # it may write into the result tables, which light copies share
                 clear_results(net)
             if _converges(partial(self._power_flow or pandapower.runpp, **options), net):
-                return read_results(ac, net, stand_ins)
-        return None
+                found = read_results(ac, net, stand_ins)
+                # pandapower starts a line's open end from the bus beyond the switch. If that is dead, and so lacks
+                # the transformers' phase shift, it can end on a solution near 0 pu.
+                lowest_pu = np.abs(newton.voltage[newton.energised]).min() if newton else 0.0
+                if not (found.vm_pu < lowest_pu - _ANOTHER_SOLUTION_PU).any():
+                    break
+        return found
 
     def _starts(self, ac: AcGrid, newton: NewtonSolution | None) -> Iterator[dict[str, Any]]:
         if self._power_flow is not None or any(name.startswith("init") for name in self._options):

@@ -132,10 +132,12 @@ class Session:
         )
 
     def repair(self, plan: Plan, check: AcCheck, time_limit_s: float) -> Plan:
-        """The plan to use. One that holds already is saved under the same name, so that scripts need only one."""
-        if check.ok:
+        """The plan to use. Even one that holds needs the set points at which it does, and the cost of its losses."""
+        if check.ok and plan.status == "repaired":
             return self.add("repaired_plan", plan)
         repair = repair_ac(self.net, plan, time_limit_s=time_limit_s, **self.running)
+        if check.ok and not repair.ok:
+            return self.add("repaired_plan", plan)
         self.add("repaired_plan", repair.plan)
         return self.add("repair", repair).plan
 

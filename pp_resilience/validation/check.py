@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
@@ -223,9 +224,11 @@ def check_plan(
     *,
     progress: bool,
     executor: TaskExecutor | None,
+    relaxes: bool = True,
 ) -> AcCheck:
     """`validate_ac` with the broken rules and a checker of the planned net already at hand."""
-    return _check(net, plan, checker, plan.states.unpack(checker.grid), broken, progress, executor)
+    states = plan.states.unpack(checker.grid)
+    return _check(net, plan, checker, states, broken, progress, executor, relaxes=relaxes)
 
 
 def _check(
@@ -239,6 +242,7 @@ def _check(
     flow_tolerance_mw: float = np.inf,
     run_control: bool = False,
     cutoff: Cutoff | None = None,
+    relaxes: bool = True,
 ) -> AcCheck:
     repaired = len(plan.states.index) if plan is not None and plan.status == "repaired" else 0
     as_written: Callable[[AcChecker, State], StateCheck] = AcChecker.check_as_written
@@ -253,10 +257,11 @@ def _check(
         if run_control or checker.is_confirmed(outcomes):
             break
         checker.equations_are_exact = False  # the net has something that only runpp knows
+        cutoff = cutoff and cutoff.next_stage(cutoff.deadline)
     unplanned = checker if len(net.line) == len(checker.ac.net.line) else checker.for_net(copy.deepcopy(net))
     before = (controlled or AcChecker.check)(unplanned, own_states(unplanned)[0])
     # The relaxation takes LPs, so it is kept for what a repair has failed to mend.
-    relaxed = repaired if checker.equations_are_exact and not run_control else 0
+    relaxed = repaired if relaxes and checker.equations_are_exact and not run_control else 0
     done = sum(outcome.violations != [NOT_CHECKED] for outcome in outcomes)
     stopped = cutoff.notes(f"{done} of {len(states)} states") if cutoff else ()
     return AcCheck(
@@ -266,22 +271,33 @@ def _check(
         notes=(*stopped, *_notes(checker, before, run_control), *_minimum_notes(checker, states)),
         broken_rules=broken_rules,
         **tabulate(
-            checker, states, outcomes, before, _reasons(checker, states, outcomes, relaxed), flow_tolerance_mw
+            checker,
+            states,
+            outcomes,
+            before,
+            _reasons(checker, states, outcomes, relaxed, cutoff),
+            flow_tolerance_mw,
         ),
     )
 
 
 def _reasons(
-    checker: AcChecker, states: Sequence[State], outcomes: Sequence[StateCheck], relaxed: int
+    checker: AcChecker,
+    states: Sequence[State],
+    outcomes: Sequence[StateCheck],
+    relaxed: int,
+    cutoff: Cutoff | None,
 ) -> list[list[str]]:
     """Why no dispatch mends each violation of each state. The first `relaxed` states get the relaxation too."""
     prover = lru_cache(1)(Prover)
     known: dict[int, list[str]] = {}  # equal states share one outcome
-    for row, (state, outcome) in enumerate(zip(states, outcomes, strict=True)):
-        if outcome.violations and id(outcome) not in known:
-            found = prover(checker.ac_grid_of(state)).reasons(state, outcome.violations, relax=row < relaxed)
-            known[id(outcome)] = found
-    return [known.get(id(outcome), []) for outcome in outcomes]
+    with cutoff or nullcontext():
+        for row, (state, outcome) in enumerate(zip(states, outcomes, strict=True)):
+            if outcome.violations and id(outcome) not in known:
+                relax = row < relaxed and not (cutoff and (cutoff.cause or cutoff.deadline.expired))
+                found = prover(checker.ac_grid_of(state)).reasons(state, outcome.violations, relax=relax)
+                known[id(outcome)] = found
+    return [known.get(id(outcome), [""] * len(outcome.violations)) for outcome in outcomes]
 
 
 def _has_controllers(net: pandapowerNet) -> bool:

@@ -103,7 +103,8 @@ class OpfModel:
         self.costs = costs = move_costs(problem.prices, ac.grid.links.price, low * on, start, high * on)
         served_mw = planned.demand_mw - planned.shed_mw
         self.admittance_shed = ac.admittance_shed(served_mw, self.equations.positions)
-        drawn = ac.demand_mva(served_mw, planned.link_mw) + problem.offset_mva - np.conj(self.admittance_shed)
+        drawn = ac.demand_mva(served_mw, planned.link_mw) + problem.offset_mva
+        drawn -= np.conj(ac.admittance_shed(served_mw, ac.steps.own))
         drawn = (drawn - ac.at_nodes(start, ac.unit_node)) * self.equations.energised / self.base_mva
         self.balance = self.program.rows(np.array([drawn.real, drawn.imag]), [[costs.marginal], [0.0]])
         self.pieces = self._powers(costs.length_mw, costs.piece)

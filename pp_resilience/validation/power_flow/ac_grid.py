@@ -78,9 +78,21 @@ class AcGrid:
         return not (
             net.load.filter(regex="^const_").to_numpy(float, na_value=0.0).any()
             or flags(shunts, "shunt", "step_dependency_table", False).any()
+            or any(map(_share_a_tap_table, (net.trafo, net.trafo3w)))
             # Such a switch limits one side of its transformer, where the arrays have one rating for both.
             or any(limit.side for limit in self.switch_limits.values())
         )
+
+    @cached_property
+    def has_other_steps(self) -> bool:
+        """Whether a user could move a tap or shunt that the repair leaves alone, such as a second tap changer."""
+        net, second = (
+            self.net,
+            [numbers(self.net.trafo, "trafo", f"tap2_{end}", np.nan) for end in ("min", "max")],
+        )
+        ranges = (_step_limits(in_service(net, element, ()), element) for element in STEP_COLUMNS)
+        has_range = sum(np.count_nonzero(low < high) for _, low, high in ranges)
+        return bool(has_range > len(self.steps.names) or np.less(*second).any())
 
     def _read_network(self, case: dict[str, Any], lookups: dict[str, Any]) -> None:
         from pandapower.pypower import idx_brch, idx_bus, idx_gen
@@ -360,8 +372,18 @@ def _reactive_mvar(table: pd.DataFrame, element: str, mw: np.ndarray) -> np.ndar
 
 def _step_ranges(table: pd.DataFrame, element: str) -> pd.DataFrame:
     """Own, lowest and highest position. What has no stated range stays where it is."""
-    names = ("step", "min_step", "max_step") if element == "shunt" else ("tap_pos", "tap_min", "tap_max")
-    own, low, high = (numbers(table, element, name, 0.0 if name == "min_step" else np.nan) for name in names)
+    own, low, high = _step_limits(table, element)
     movable = (low <= own) & (own <= high) & (low < high) & (own % 1 == 0)
     movable &= ~flags(table, element, "step_dependency_table", False)
     return pd.DataFrame({"own": own, "lowest": low, "highest": high}, table.index)[movable]
+
+
+def _step_limits(table: pd.DataFrame, element: str) -> list[np.ndarray]:
+    names = ("step", "min_step", "max_step") if element == "shunt" else ("tap_pos", "tap_min", "tap_max")
+    return [numbers(table, element, name, 0.0 if name == "min_step" else np.nan) for name in names]
+
+
+def _share_a_tap_table(table: pd.DataFrame) -> bool:
+    """pandapower then gives all of them the step of the last."""
+    tabulated = table[flags(table, "trafo", "tap_dependency_table", False)]
+    return len(tabulated) > 1 and bool(tabulated.id_characteristic_table.duplicated().any())

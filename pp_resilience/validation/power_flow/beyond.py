@@ -34,7 +34,7 @@ class Prover:
             self._simple_reason(state, found, limit) for found, limit in zip(violations, limits, strict=True)
         ]
         rows = [row for row, limit in enumerate(limits) if limit and not texts[row]]
-        if relax and rows and self.ac.is_exact:
+        if relax and rows and self.ac.is_exact and not self.ac.has_other_steps:
             relaxation = Relaxation(self.ac, state, *self._range_pu)
             for row in rows[:_MOST_RELAXED]:
                 texts[row] = self._relaxed_reason(relaxation, violations[row], [one for one in limits if one])
@@ -98,7 +98,7 @@ class Prover:
         """From the branch's own two equations, and the voltage limits at its ends."""
         ac = self.ac
         low, high = (limit[ac.ends[:, branch]] for limit in self._range_pu)
-        if (low > high).any():
+        if (low > high).any() or (found.element != "line" and ac.has_other_steps):
             return ""
         least = np.inf, False
         for positions in ac.tap_settings(branch):

@@ -29,7 +29,10 @@ class AcEquations:
         self.rows, self.columns = ac.pattern.rows, ac.pattern.columns
         self.reference_entries = np.flatnonzero((self.energised & ~self.turning)[self.rows])
         shed = ac.admittance_shed(state.demand_mw - state.shed_mw, self.positions) * self.energised
-        self._shed_at_1_pu = np.conj(shed)
+        at_own_step = ac.admittance_shed(
+            state.demand_mw - state.shed_mw, ac.steps.own
+        )  # as `demand_mva` has it
+        self._shed_at_1_pu = np.conj(at_own_step * self.energised)
         self._admittance = np.r_[self.ports.ravel(), ac.shunts(self.positions) * self.energised + shed]
 
     def linearised(self, voltage: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -20,7 +20,7 @@ from ..opf.prices import Aim, Prices
 from ..power_flow.checker import AcChecker
 from ..power_flow.violations import Violation
 from ..rules.audit import Audit
-from .corrective_opf import AllowedControls, Correction, correct_state, units_to_start
+from .corrective_opf import AllowedControls, Correction, as_run, correct_state, units_to_start
 from .coupling import StateCoupling
 from .recommit import recommitted
 from .refresh import repaired_plan
@@ -192,8 +192,10 @@ def _after_failures(controls: AllowedControls) -> AllowedControls:
     return replace(controls, may_curtail=True, prices=replace(controls.prices, aim=Aim.LEAST_CHANGE))
 
 
-def _unrepaired(_checker: AcChecker, _state: State) -> Correction | None:
-    return None
+def _unrepaired(checker: AcChecker, state: State) -> Correction | None:
+    """A state that passes keeps the set points at which it does."""
+    found = checker.check(state)
+    return None if found.violations else Correction(as_run(found), True)
 
 
 def changes_table(planned: States, repaired: States, tolerance_mw: float) -> pd.DataFrame:

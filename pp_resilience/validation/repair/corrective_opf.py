@@ -84,9 +84,10 @@ def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls
         return _corrected(checker, state, controls, ladder)
     if np.abs(as_planned.state.output_mw - state.output_mw).sum() > _NEGLIGIBLE_REDISPATCH * ac.size_mw:
         cheaper = _corrected(checker, state, controls, None)  # other units may cover the losses for less
-        if cheaper and cheaper.holds:
+        shed_mw = np.maximum(state.shed_mw, 0).sum() + ac.tolerance_mw
+        if cheaper and cheaper.holds and np.maximum(cheaper.state.shed_mw, 0).sum() <= shed_mw:
             return cheaper
-    return Correction(_as_run(as_planned), True)
+    return Correction(as_run(as_planned), True)
 
 
 def _corrected(
@@ -105,7 +106,7 @@ def _corrected(
         solution = solve_opf(ac, problem)
         outcome = checker.check(solution.state)  # from a cold start, as a user's power flow has
         if all(any(new.is_no_worse_than(old, 0.0) for old in excused) for new in outcome.violations):
-            return Correction(_as_run(outcome), not (outcome.violations and ladder and ladder.has_given_up))
+            return Correction(as_run(outcome), not (outcome.violations and ladder and ladder.has_given_up))
         if solution.infeasibility_mva.sum() > ac.tolerance_mw:
             if not (ladder and (next_state := ladder.descend(problem, solution, outcome.violations))):
                 return None
@@ -120,10 +121,10 @@ def _corrected(
             margins = _INEXACT
         else:
             break
-    return Correction(_as_run(outcome), False) if outcome.results else None
+    return Correction(as_run(outcome), False) if outcome.results else None
 
 
-def _as_run(outcome: StateCheck) -> State:
+def as_run(outcome: StateCheck) -> State:
     assert outcome.results
     return replace(outcome.state, flow_mw=np.nan_to_num(outcome.results.flow_mw))
 

@@ -123,7 +123,7 @@ def repair_ac(
             best, notes = _replanned(run, net, plan, first)
         if best is first and run.status == "time_limit":  # the repair that is returned did finish
             run.status, notes = "finished", (_NO_TIME,)
-    after = run.completed(partial(check, best.plan, best.broken_rules, best.checker))
+    after = run.completed(partial(check, best.plan, best.broken_rules, best.checker, relaxes=not run.stopped))
     if run.stopped and after.states.ok.sum() < before.states.ok.sum():
         return _unrepaired(plan, before, run.status)
     repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))

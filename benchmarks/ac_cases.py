@@ -107,7 +107,7 @@ def expansion_ieee30(quick=False):
 
 def maintenance_rts79(quick=False):
     net = maintenance.maintenance_net()
-    study = maintenance.maintenance_study(net, scenarios=2, hours=12 if quick else 48)
+    study = maintenance.maintenance_study(net, scenarios=2 if quick else 10, hours=12 if quick else 168)
     return net, ppr.plan_maintenance(net, **study, gap=GAP)
 
 

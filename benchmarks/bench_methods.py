@@ -49,9 +49,9 @@ def hardening_blocks(quick: bool = False) -> list[dict]:
 
 
 def maintenance_extensive(quick: bool = False) -> list[dict]:
-    net, scenarios = maintenance.maintenance_net(), 1 if quick else 2
-    study = maintenance.maintenance_study(net, scenarios=scenarios, hours=14)
-    return _against("extensive", f"RTS-79, 14 h, {scenarios} scenarios", ppr.plan_maintenance, net, study)
+    net, hours = maintenance.maintenance_net(), 7 if quick else 14
+    study = maintenance.maintenance_study(net, scenarios=1, hours=hours)
+    return _against("extensive", f"RTS-79, {hours} h, one scenario", ppr.plan_maintenance, net, study)
 
 
 def storm_maintenance_ccg(quick: bool = False) -> list[dict]:

@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs
 
-.PHONY: install demo test docs tutorials lint bench
+.PHONY: install demo test test-all docs tutorials lint bench
 
 install: $(VENV)/installed
 
@@ -15,7 +16,10 @@ demo: install
 	$(BIN)/pp-resilience demo --out out/demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rs
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 docs: install
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict

@@ -123,3 +123,9 @@ def test_every_planner_has_a_model():
 @pytest.mark.parametrize("path", FORMULATIONS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_model_and_its_reference_method_reach_no_speed_up(path):
     assert [file for file in reached_from([path]) if "/fast/" in file or file.endswith("/fast.py")] == []
+
+
+def test_every_test_that_is_listed_as_slow_exists():
+    for entry in (PACKAGE.parent / "tests" / "slow.txt").read_text(encoding="utf-8").split():
+        file, name = entry.split("::")
+        assert f"def {name}(" in (PACKAGE.parent / file).read_text(encoding="utf-8"), entry

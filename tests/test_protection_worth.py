@@ -103,11 +103,12 @@ def test_ac_samples_meet_the_hardened_probabilities():
     assert 3 < len(sampled) < 17 and (sampled.lines_out == 1).all()
 
 
-def test_a_repair_keeps_the_estimate_and_does_not_claim_to_be_free():
+def test_a_repair_keeps_the_estimate_and_adds_what_its_states_shed_besides():
     _, _, plan = plan_for("track")
     repair = ppr.repair_ac(NET, plan)
-    assert repair.plan.objective == pytest.approx(plan.objective) and np.isnan(repair.extra_cost)
-    assert "remains its DC estimate" in repair.summary() and not repair.replanned
+    assert repair.plan.costs.drop("ac_shedding").sum() == pytest.approx(plan.objective)
+    assert repair.extra_cost == pytest.approx(repair.plan.costs["ac_shedding"])
+    assert repair.extra_cost > 0 and repair.changes.extra_shed_mw.sum() > 0 and not repair.replanned
     assert repair.after.broken_rules.empty
 
 

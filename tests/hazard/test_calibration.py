@@ -126,7 +126,7 @@ def test_the_command_fits_and_others_take_its_file(net, history, fit, tmp_path, 
     assert end.value.code == 0
     assert fit.summary() in capsys.readouterr().out
     assert "Lines out in each storm" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    run = Session(net, Files(), None, progress=False)
+    run = Session(net, None, Files(), None, progress=False)
     exposure = run.expose(tmp_path / "tracks.csv", StormChoice(storm="Bo", fragility="out/fit.ppr"))
     assert exposure.expected_failures == pytest.approx(fit.storms.predicted["Bo"], rel=0.02)
     assert "Gulf Coast" not in exposure.summary()

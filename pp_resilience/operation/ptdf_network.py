@@ -11,6 +11,7 @@ from ..solver import Constraints, Expression, Model, Solution, Variables, weight
 from .contingency.factors import DamagedGrid
 from .network import link_injection
 
+NEARLY_FULL = 0.98  # a branch that is overloaded in one hour is limited in the hours that would be next
 _TOLERANCE_MW = 1e-6  # ten times the solvers' own, so that their rounding adds no limit
 
 

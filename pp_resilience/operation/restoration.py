@@ -93,6 +93,11 @@ def read_restoration(restoration: Any, repair_hours: Any = None) -> Restoration 
     return restoration
 
 
+def coupling_choices(restoration: Restoration | bool | None) -> list[str]:
+    """Those of its arguments that are set, and with which one line's outage depends on the others."""
+    return [name for name in ("crews", "switching_hours") if getattr(restoration, name, None) is not None]
+
+
 def repair_choices(restoration: Restoration) -> list[str]:
     """The names of those of its fields that are set and bear on how long a repair takes."""
     timing = ("outage_repair_hours", "collapse_repair_hours", "spread", "crews")

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...grid import Grid
 from ...hazard import Exposure
 from ...operation.outages import OutageModel, read_outage_model
+from ...operation.restoration import coupling_choices
 from ..unit_commitment.data import CommitmentData, read_commitment
 from ..unit_commitment.model import couples_hours
 from ..unit_commitment.schedule import UnitSchedule
@@ -75,12 +76,11 @@ def read_outages(net: pandapowerNet, grid: Grid, settings: Mapping[str, Any]) ->
     model = read_outage_model(
         net, grid, settings["failure_probability"], settings["repair_hours"], settings["restoration"]
     )
-    for name in ("crews", "switching_hours"):
-        if getattr(model.restoration, name, None) is not None:
-            raise InputError(
-                f"plan_commitment cannot plan for {name}, with which one line's outage depends on the others. "
-                "Leave it out."
-            )
+    if choices := coupling_choices(model.restoration):
+        raise InputError(
+            f"plan_commitment cannot plan for {choices[0]}, with which one line's outage depends on the others. "
+            "Leave it out."
+        )
     return model
 
 

@@ -67,7 +67,8 @@ def _estimate_closely(progress: Progress, gap: float, max_samples: int, deadline
     cheap, most = (
         min(max_samples, work / estimator.work_per_history) for work in (_CHEAP_WORK, _MOST_FRESH_WORK)
     )
-    room, room_error = next(((last.room, last.room_error) for last in progress.rounds[-1:]), (0.0, 0.0))
+    last = progress.rounds[-1] if progress.rounds else None
+    room, room_error = (last.room, last.room_error) if last else (0.0, 0.0)
 
     def needed(estimates: list[Estimate]) -> float:
         (fresh,) = estimates

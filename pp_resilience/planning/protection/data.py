@@ -23,6 +23,7 @@ from ...operation.demand import DemandProfile, read_demand
 from ...operation.importance import with_importance
 from ...operation.monte_carlo import prepare_simulation
 from ...operation.outages import OutageModel, read_outage_model
+from ...operation.restoration import coupling_choices
 from ..candidates import as_new_lines, read_candidates, with_all_built
 from .risk import RiskMeasure
 from .storms import Storms, Variant, in_the_same_storms
@@ -225,12 +226,11 @@ def _repairs_with_new_lines(own: Grid, grid: Grid, repair_hours: Any, restoratio
 
 
 def _check_restoration(net: pandapowerNet, model: OutageModel) -> list[str]:
-    for name in ("crews", "switching_hours"):
-        if getattr(model.restoration, name, None) is not None:
-            raise InputError(
-                f"plan_protection cannot plan for {name}, with which one line's outage depends on the others. "
-                "Plan without, and give the plan to worth with them."
-            )
+    if choices := coupling_choices(model.restoration):
+        raise InputError(
+            f"plan_protection cannot plan for {choices[0]}, with which one line's outage depends on the others. "
+            "Plan without, and give the plan to worth with them."
+        )
     if flags(net.storage, "storage", "grid_forming", False).any():
         return ["Storage carries no island here, as it does in assess, so the loss may be overstated."]
     return []

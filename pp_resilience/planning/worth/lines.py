@@ -17,7 +17,7 @@ from ...inputs import keyed_by_label
 from ...operation.assessment import choose_sampling, read_effort, run_assessments, scope_notes
 from ...operation.monte_carlo import prepare_simulation
 from ...operation.plan import Plan
-from ...operation.restoration import read_restoration
+from ...operation.restoration import coupling_choices, read_restoration
 from ...operation.statistics import mean_and_error
 from ..cautions import USE_PROTECTION, loss_cautions
 from ..expansion import ExpansionPlan
@@ -91,9 +91,7 @@ def compare_protection(plan: ProtectionPlan, net: pandapowerNet, options: WorthO
     )
     often = f", at {per_year:.3g} storms a year; energy is for one storm" * (per_year != 1)
     tail = " The worst storms have no extra weight here." * bool(settings["tail_weight"])
-    limits = [
-        name for name in ("crews", "switching_hours") if getattr(options.restoration, name, None) is not None
-    ]
+    limits = coupling_choices(options.restoration)
     said += (f"The plan was chosen without the {' and '.join(limits)} that apply here.",) * bool(limits)
     cost = f"Cost is a year's investment and lost load{often}.{tail}"
     return fields | {

@@ -18,6 +18,7 @@ from ...operation.assessment import read_effort, scope_notes
 from ...operation.contingency.redispatch import BasePoint
 from ...operation.demand import read_demand
 from ...operation.outages import read_outage_model
+from ...operation.restoration import coupling_choices
 from ...operation.statistics import standard_error
 from ...solver import Deadline
 from ..cautions import USE_PROTECTION, cautions_in, loss_cautions
@@ -95,9 +96,7 @@ class _Schedules:
 
     @property
     def has_crews_or_ties(self) -> bool:
-        return any(
-            getattr(self._restoration, name, None) is not None for name in ("crews", "switching_hours")
-        )
+        return bool(coupling_choices(self._restoration))
 
     def meet(self, storms: tuple[Any, Any], deadline: Deadline) -> list[_Side]:
         """Each schedule in its own storm. Both draw the same histories, so that their difference has little noise."""

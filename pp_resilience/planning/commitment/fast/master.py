@@ -7,15 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ....operation.contingency.factors import Factors
-from ....operation.ptdf_network import add_ptdf_network
+from ....operation.ptdf_network import NEARLY_FULL, add_ptdf_network
 from ....solver import Constraints, Deadline, Model, OutOfTime, Solution, WarmLP, solve, weighted_rows
 from ...unit_commitment.schedule import UnitSchedule, read_schedule
 from ..data import ScheduleData
 from ..model import add_schedule
 from ..recourse import Cuts
 from . import tuning
-
-_NEARLY_FULL = 0.98  # a branch that is overloaded in one hour is limited in the hours that would be next
 
 
 def is_large(data: ScheduleData) -> bool:
@@ -74,7 +72,7 @@ class ScheduleMaster:
                 raise OutOfTime
             if solution.status == "infeasible":
                 return None
-            if not self.stage.network.add_violated(solution.require_optimal(), near=_NEARLY_FULL):
+            if not self.stage.network.add_violated(solution.require_optimal(), near=NEARLY_FULL):
                 return solution
 
     def solve_mip(self, solver: str, slack: float, deadline: Deadline) -> Solution:
@@ -83,7 +81,7 @@ class ScheduleMaster:
             self.model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=deadline.check()
         )
         if solution.found:
-            self.stage.network.add_violated(solution, near=_NEARLY_FULL)
+            self.stage.network.add_violated(solution, near=NEARLY_FULL)
         return solution
 
     def loading_mw(self, solution: Solution) -> np.ndarray:
@@ -93,7 +91,7 @@ class ScheduleMaster:
 
     def limit(self, loading_mw: np.ndarray) -> None:
         """Add the ratings that this loading nearly reaches, which spares the LPs that would find them."""
-        self.stage.network.add_overloaded(loading_mw / _NEARLY_FULL)
+        self.stage.network.add_overloaded(loading_mw / NEARLY_FULL)
 
     def round_up(self, on: np.ndarray, deadline: Deadline) -> Solution | None:
         """Start the units that are partly on, and if that is not enough, those that the LP then draws in."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....errors import SolverError
 from ....operation.contingency.factors import Factors
-from ....operation.ptdf_network import add_ptdf_network
+from ....operation.ptdf_network import NEARLY_FULL, add_ptdf_network
 from ....solver import Constraints, Deadline, Expression, Model, Solution, Variables, WarmLP, solve
 from ...unit_commitment.schedule import UnitSchedule, read_schedule
 from ..data import HardeningData, History
@@ -112,7 +112,7 @@ class CommitmentMaster:
         return self._kept_rows.size > known
 
     def add_violated_ratings(self, solution: Solution) -> bool:
-        return self.first_stage.network.add_violated(solution, near=tuning.NEARLY_FULL)
+        return self.first_stage.network.add_violated(solution, near=NEARLY_FULL)
 
     def point(self, solution: Solution) -> MasterPoint:
         if solution.point is None:

@@ -34,7 +34,6 @@ MOST_MISSES = 3  # lines are tried from the most promising on, so a few misses i
 # Shares of the ratings, tried in turn: the more room, the more sets pass the LODF screen.
 MARGINS = (0.15, 0.05, 0.01)
 CELLS_PER_TASK = 20_000_000  # sets times branches; the deadline is checked between tasks
-NEARLY_FULL = 0.98  # a branch that is overloaded in one hour is limited in the hours that would be next
 SPARE_COLUMNS_PER_HOUR = 100  # the warm LP loses its basis when columns are added, so they are made in bulk
 
 MIR_PARTLY_ON = 1e-4  # nearer to 0 or 1 than this is noise

@@ -100,14 +100,14 @@ class DamagedGrid:
 def _pattern(grid: Grid) -> Pattern:
     branches = grid.branches
     order = _minimum_degree_order(grid)
-    columns, height = _fill_in(_ends(grid, order), order.size), np.zeros(order.size, int)
+    columns, height = filled_columns(_ends(grid, order), order.size), np.zeros(order.size, int)
     for step, column in enumerate(columns):
         if column:
             height[column[0]] = max(height[column[0]], height[step] + 1)
     # The same fill-in, but neighbouring steps are independent and equally long, which a processor runs faster.
     order = order[np.lexsort([np.array([len(column) for column in columns]), height])]
     ends = _ends(grid, order)
-    columns = _fill_in(ends, order.size)
+    columns = filled_columns(ends, order.size)
     pairs = [(step, other) for step, column in enumerate(columns) for other in column]
     entry = {pair: position for position, pair in enumerate(pairs)}
     susceptance = np.array(branches.susceptance_mw_per_rad, float)
@@ -136,7 +136,7 @@ def _ends(grid: Grid, order: np.ndarray) -> list[list[int]]:
     return np.sort(np.argsort(order)[nodes], axis=0).T.tolist()
 
 
-def _fill_in(ends: list[list[int]], steps: int) -> list[list[int]]:
+def filled_columns(ends: list[list[int]], steps: int) -> list[list[int]]:
     """For each step, the later ones that its node is joined to by then."""
     later: list[set[int]] = [set() for _ in range(steps)]
     for first, second in ends:

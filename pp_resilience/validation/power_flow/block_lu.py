@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...jit import cached_njit
+from ...operation.contingency.factors import filled_columns
 
 _kernel = cached_njit(nogil=True, error_model="numpy")
 _LEAST_PIVOT = 1e-10  # of its row; a smaller one is raised, and the next Newton step makes up for that
@@ -29,26 +30,14 @@ class BlockPattern:
         self.rank = splu(
             laplacian, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
         ).perm_c.astype(np.int64)
-        first, second = _filled(node_count, *np.sort(self.rank[ends], axis=0))
+        later = filled_columns(np.sort(self.rank[ends], axis=0).T.tolist(), node_count)
+        pairs = [(node, neighbour) for node, neighbours in enumerate(later) for neighbour in neighbours]
+        first, second = np.array(pairs, np.int64).reshape(-1, 2).T
         keys = np.sort(np.r_[first, second, nodes] * node_count + np.r_[second, first, nodes])
         self.row_start = np.searchsorted(keys, np.arange(node_count + 1) * node_count)
         self.column = keys % node_count
         self.diagonal = np.searchsorted(keys, nodes * (node_count + 1))
         self.place = np.searchsorted(keys, self.rank[self.rows] * node_count + self.rank[self.columns])
-
-
-def _filled(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The pairs above the diagonal once each node's later neighbours are joined to one another."""
-    later: list[set[int]] = [set() for _ in range(count)]
-    for node, neighbour in zip(first.tolist(), second.tolist(), strict=True):
-        if node != neighbour:
-            later[node].add(neighbour)
-    for neighbours in later:
-        if neighbours:
-            parent = min(neighbours)
-            later[parent] |= neighbours - {parent}
-    pairs = [(node, neighbour) for node, neighbours in enumerate(later) for neighbour in neighbours]
-    return np.array(pairs, np.int64).reshape(-1, 2).T
 
 
 class BlockLu:

@@ -32,13 +32,13 @@ class WarmLP:
 
     def __init__(self, model: Model):
         self.model = model
-        self.cold_solves = 0
         self._solver: Any = None
 
     def solve(self, *, time_limit_s: float | None = None) -> Solution:
         model = self.model
-        if model.has_crossed_bounds() or model.lower.size == 0:
-            return solve(model, relax=True)
+        has_no_time = time_limit_s is not None and time_limit_s <= 0
+        if has_no_time or model.has_crossed_bounds() or model.lower.size == 0:
+            return solve(model, relax=True, time_limit_s=time_limit_s)  # which answers without a solver
         if self._solver is None:
             self._load()
         self._update()
@@ -47,7 +47,6 @@ class WarmLP:
         self._solver.SetTimeLimit(max(1, int(1000 * limit_s)) if limit_s < NO_LIMIT_S else 0)
         if self._solver.Solve() == pywraplp.Solver.OPTIMAL and (solution := self._checked()):
             return solution
-        self.cold_solves += 1
         self._solver = None
         return solve(model, relax=True, time_limit_s=deadline.remaining_s)
 

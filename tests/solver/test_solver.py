@@ -12,6 +12,17 @@ from pp_resilience.solver import MIP_SOLVERS, Model, WarmLP, cold, concatenate, 
 MATRIX = np.arange(8.0).reshape(4, 2) - 3
 
 
+@pytest.fixture
+def cold_solves(monkeypatch):
+    """The models that a `WarmLP` has handed to a cold solve."""
+    models = []
+    monkeypatch.setattr(
+        "pp_resilience.solver.warm.solve",
+        lambda model, **options: models.append(model) or solve(model, **options),
+    )
+    return models
+
+
 @pytest.mark.parametrize(
     "formula",
     [
@@ -107,7 +118,7 @@ def test_infeasible_and_unbounded_are_told(solver):
         solve(model, solver=solver)[x]
 
 
-def test_warm_solves_follow_every_change():
+def test_warm_solves_follow_every_change(cold_solves):
     rng = np.random.default_rng(1)
     model = Model("test")
     x = model.variables("x", 6, upper=5)
@@ -128,7 +139,7 @@ def test_warm_solves_follow_every_change():
             np.testing.assert_allclose(solution.dual(rows), expected.ineqlin.marginals[:3], atol=1e-7)
             reduced = expected.lower.marginals + expected.upper.marginals
             np.testing.assert_allclose(solution.dual(x), reduced, atol=1e-7)
-    assert warm.cold_solves == 0
+    assert not cold_solves
 
 
 def test_faults_are_named():
@@ -140,7 +151,7 @@ def test_faults_are_named():
         solve(model, solver="gurobi")
 
 
-def test_a_row_without_limits_at_the_first_solve_can_be_given_them_later():
+def test_a_row_without_limits_at_the_first_solve_can_be_given_them_later(cold_solves):
     model = Model("test")
     x = model.variables("x", 2, upper=10)
     rows = model.add("rows", x <= [np.inf, 3])
@@ -149,7 +160,7 @@ def test_a_row_without_limits_at_the_first_solve_can_be_given_them_later():
     assert warm.solve().objective == pytest.approx(16)
     model.set_bounds(rows, -np.inf, [1, 3])
     assert warm.solve().objective == pytest.approx(7)
-    assert warm.cold_solves == 0
+    assert not cold_solves
 
 
 @pytest.mark.parametrize(("crossing", "status"), [(1e-13, "optimal"), (1e-6, "infeasible")])
@@ -163,12 +174,19 @@ def test_bounds_that_cross_by_rounding_are_not_called_infeasible(crossing, statu
         assert not solution.found or solution.objective == pytest.approx(2)
 
 
-def test_a_warm_solve_that_pivots_too_long_goes_cold(monkeypatch):
+def test_a_warm_solve_that_pivots_too_long_goes_cold(monkeypatch, cold_solves):
     monkeypatch.setattr("pp_resilience.solver.warm._PIVOTS_PER_ROW_AND_COLUMN", 0)
     model = knapsack(30, 5)[0]
     warm = WarmLP(model)
     assert warm.solve(time_limit_s=1e18).objective == pytest.approx(solve(model, relax=True).objective)
-    assert warm.cold_solves == 1
+    assert len(cold_solves) == 1
+
+
+def test_without_time_nothing_is_solved_however_quick_it_would_be():
+    model = knapsack(3, 1)[0]
+    warm = WarmLP(model)
+    assert warm.solve().status == "optimal"
+    assert warm.solve(time_limit_s=0).status == solve(model, time_limit_s=0).status == "time_limit"
 
 
 def test_an_unknown_limit_is_a_time_limit_only_where_one_was_set(monkeypatch):

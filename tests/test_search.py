@@ -1,5 +1,6 @@
 import math
 import pickle
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -59,6 +60,13 @@ def test_deadlines_made_from_another(clock):
         whole.check()
     assert Deadline().share(0.1).remaining_s == math.inf
     assert Deadline().share(0).expired
+
+
+def test_a_deadline_passes_on_the_real_clock(monkeypatch):
+    monkeypatch.setattr(deadline, "time", time)
+    soon, late = Deadline(0.01), Deadline(1e6)
+    time.sleep(0.05)
+    assert soon.expired and not late.expired
 
 
 def test_a_deadline_is_the_same_moment_on_another_machine(clock):

@@ -143,7 +143,6 @@ def test_a_search_that_is_stopped_is_no_worse_than_nothing_or_the_greedy_start(s
         raise KeyboardInterrupt
 
     net, arguments = random_study(8, hardened_fail=True)
-    monkeypatch.setattr(rounds, "GRACE_S", 1e6)
     if stop == "interrupted":
         monkeypatch.setattr(rounds, "_solve_round", interrupt)
     plan = ppr.plan_protection(net, **arguments, **QUICK, time_limit_s=0 if stop == "time_limit" else None)

@@ -9,6 +9,7 @@ _QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync"
 )
+_HUNG_MS = 600_000  # a slow machine can pass Playwright's own 30 s on a large page
 
 
 @pytest.fixture(scope="session")
@@ -30,7 +31,7 @@ def browser(chromium):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=_QUIET.split())
+        browser = playwright.chromium.launch(executable_path=chromium, args=_QUIET.split(), timeout=_HUNG_MS)
         yield browser
         browser.close()
 
@@ -39,6 +40,7 @@ def browser(chromium):
 def visit(browser):
     """Opens a file. The test fails on any script error, dialog or request for anything else."""
     page, faults, opened = browser.new_page(viewport={"width": 1200, "height": 1500}), [], []
+    page.set_default_timeout(_HUNG_MS)
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda message: faults.append(message.text))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

@@ -8,8 +8,16 @@ from scipy.optimize import linprog
 
 from pp_resilience.errors import InputError, SolverError
 from pp_resilience.solver import MIP_SOLVERS, Model, WarmLP, cold, concatenate, solve, stack
+from pp_resilience.solver.cold import NO_LIMIT_S
 
 MATRIX = np.arange(8.0).reshape(4, 2) - 3
+
+
+@pytest.fixture(autouse=True)
+def _solvers_get_their_limits(monkeypatch):
+    """The rest of the suite runs without them."""
+    for module in ("cold", "warm"):
+        monkeypatch.setattr(f"pp_resilience.solver.{module}.NO_LIMIT_S", NO_LIMIT_S)
 
 
 @pytest.fixture

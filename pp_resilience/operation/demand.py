@@ -22,6 +22,11 @@ class DemandProfile:
         """Of the loads that consume, in each row of `mw`."""
         return np.maximum(self.mw, 0).sum(axis=1)
 
+    @property
+    def peak(self) -> int:
+        """The row of `mw` with the highest net demand."""
+        return int(self.mw.sum(axis=1).argmax())
+
     def at(self, hours: np.ndarray) -> np.ndarray:
         """The row of `mw` in each hour.
 

@@ -23,7 +23,7 @@ from .histories.spells import Spells, find_spells
 from .histories.stores import DISCHARGE_PRICE, Stores, discharge, with_stores
 from .histories.ties import with_ties
 from .outages import OutageModel, SampledOutages, read_outage_model
-from .ranking import LOSS_OF_LOAD_MW, LineRanking, RankingSums, solves_for_ranking
+from .ranking import LineRanking, RankingSums, solves_for_ranking
 from .restoration import read_restoration
 from .sampling import HISTORIES_PER_STREAM, resolve_seed
 
@@ -92,7 +92,7 @@ def prepare_simulation(
     demand = read_demand(grid, load_scale, None if restoration else model.failures.hours)
     output_price = DISCHARGE_PRICE * (grid.units.element == "storage")
     redispatch = Redispatch(grid, grid.loads.consumes * 1.0, needs_source=True, output_price=output_price)
-    peak = redispatch.free_base(demand.mw[demand.mw.sum(axis=1).argmax()])
+    peak = redispatch.free_base(demand.mw[demand.peak])
     operated = OperatedGrid(redispatch, demand, peak, is_tie, len(stores.energy_mwh))
     for row in np.unique(demand.at(np.arange(model.failures.hours))).tolist():
         operated.intact(row)  # once, and not in each worker
@@ -165,7 +165,7 @@ def simulate(simulation: Simulation, block: Block) -> Totals:
         if shedding.total_mw:
             load_mwh += during[at] * shedding.load_mw
             dark_hours += hours * shedding.dark
-        if shedding.total_mw >= intact.total_mw + LOSS_OF_LOAD_MW:
+        if operated.sheds_more(state.demand, shedding.total_mw):
             caused_mw[at] = shedding.total_mw - intact.total_mw
             added_mw = net_rise_mw(shedding.load_mw - intact.load_mw) if intact.total_mw else shedding.load_mw
             load_mwh += after[at] * added_mw

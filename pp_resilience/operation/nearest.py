@@ -81,9 +81,8 @@ class NearestDispatch:
         free = self.movable & ~topology.dark_nodes(state.committed)[units.node]
         lower = np.where(free, units.floor_mw if state.lower_mw is None else state.lower_mw, state.output_mw)
         upper = np.where(free, units.max_mw if state.upper_mw is None else state.upper_mw, state.output_mw)
-        lower = np.where(
-            units.controllable, lower, np.minimum(state.output_mw, upper)
-        )  # curtailing may have a price
+        # Curtailing may have a price.
+        lower = np.where(units.controllable, lower, np.minimum(state.output_mw, upper))
         served = state.demand_mw - state.shed_mw
         own = np.clip(np.where(units.controllable, np.nan_to_num(units.set_point_mw), upper), lower, upper)
         slacks = np.flatnonzero(np.isfinite(units.slack_angle_rad) & (lower < upper))

@@ -49,7 +49,7 @@ def assessment(
         provenance=Provenance(net_fingerprint=grid.fingerprint, seed=simulation.seed),
         notes=notes,
         sample_energy_not_served_mwh=records.energy_mwh,
-        intact_energy_not_served_mwh=float(intact_mw(simulation).sum()),
+        intact_energy_not_served_mwh=float(shed_mw.sum()),
         cvar_level=cvar_level,
         hours=_hours(simulation, totals),
         buses=_buses(simulation, totals),

@@ -154,7 +154,7 @@ class StateWriter:
 
     def _write_loads(self, net: Any, served_mw: np.ndarray) -> None:
         """Scale reactive power with active power, so that shedding keeps the power factor."""
-        factor = served_share(self.grid.loads.mw, served_mw)
+        factor = load_factors(self.grid.loads.mw, served_mw)
         for element, (places, rows) in self._load_rows.items():
             for column in _POWER_COLUMNS[element]:
                 _put(net[element], column, rows, net[element][column].to_numpy(float)[rows] * factor[places])
@@ -195,7 +195,7 @@ def dead_branches(state: State, count: int) -> np.ndarray:
     return np.logical_or.reduce([np.zeros(count, bool), *marks])
 
 
-def served_share(base_mw: np.ndarray, served_mw: np.ndarray) -> np.ndarray:
+def load_factors(base_mw: np.ndarray, served_mw: np.ndarray) -> np.ndarray:
     """The factor on each load's set points. One that draws only reactive power stays as it is."""
     return np.divide(served_mw, base_mw, out=np.ones(len(base_mw)), where=base_mw != 0)
 

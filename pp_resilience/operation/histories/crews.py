@@ -37,7 +37,7 @@ class _Priorities:
     def __init__(self, solver: StateSolver):
         self._solver = solver
         self._grid = solver.operated.redispatch.grid
-        self._demand = int(solver.operated.demand.mw.sum(axis=1).argmax())
+        self._demand = solver.operated.demand.peak
         self._chosen: dict[tuple[bytes, bytes], int] = {}
 
     def first(self, lines: np.ndarray, workable: np.ndarray) -> int:
@@ -55,7 +55,7 @@ class _Priorities:
         """By line: the load that it brings back for each repair, as solved and as guessed."""
         solver, shedding = self._solver, self._solver.solve(state)
         gain_mw = np.zeros(state.lines.size)
-        if shedding.total_mw < solver.operated.intact(state.demand).total_mw + LOSS_OF_LOAD_MW:
+        if not solver.operated.sheds_more(state.demand, shedding.total_mw):
             return np.array([gain_mw, gain_mw])
         proxy_mw = saving_proxies_mw(
             self._grid, state.lines, shedding.total_mw, shedding.prices, shedding.dark
@@ -65,12 +65,10 @@ class _Priorities:
             proxy_mw[line] = max(min(proxy_mw[line], mw), LOSS_OF_LOAD_MW)
         proxy_mw *= workable
         has_ties = solver.operated.is_tie.any()
-        for line in np.argsort(-proxy_mw, kind="stable")[
-            : min(_LINES_TRIED, np.count_nonzero(proxy_mw))
-        ].tolist():
-            if (
-                gain_mw.max() >= proxy_mw[line] and not has_ties
-            ):  # through ties a line can gain more than its proxy
+        promising = np.argsort(-proxy_mw, kind="stable")[: min(_LINES_TRIED, np.count_nonzero(proxy_mw))]
+        for line in promising.tolist():
+            # Through ties a line can gain more than its proxy.
+            if gain_mw.max() >= proxy_mw[line] and not has_ties:
                 break
             chain = chains[line][1] if line in chains else [line]
             gain_mw[line] = (shedding.total_mw - solver.total_mw(state.without(chain))) / len(chain)

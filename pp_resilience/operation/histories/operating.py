@@ -86,6 +86,10 @@ class OperatedGrid:
             self._intact[demand] = StateSolver(self).solve(GridState(demand, _NO_LINES))
         return self._intact[demand]
 
+    def sheds_more(self, demand: int, total_mw: float) -> bool:
+        """Whether that is more than the intact grid sheds at this demand."""
+        return total_mw >= self.intact(demand).total_mw + LOSS_OF_LOAD_MW
+
 
 class StateSolver:
     """Solves one state after another, each from the basis of the one before, and remembers their totals."""
@@ -124,14 +128,13 @@ class StateSolver:
 
     def _choose_ties(self, ties: Ties, state: GridState) -> TieSet:
         lines = state.lines.tobytes()
-        if (
-            lines in self._chosen_before
-        ):  # at another demand: they still serve if they lose only what no tie reaches
+        if lines in self._chosen_before:
+            # Those chosen at another demand still serve if they lose only what no tie reaches.
             closed, unreached = self._chosen_before[lines]
             if not (self._solve(state, closed).load_mw[~unreached] > 0).any():
                 return closed
         before = self._solve(state, frozenset())
-        if before.total_mw < self.operated.intact(state.demand).total_mw + LOSS_OF_LOAD_MW:
+        if not self.operated.sheds_more(state.demand, before.total_mw):
             return frozenset()
         island = self._redispatch.factors.without(before.out).island
         never_mw = self.operated.never_fed_mw(state.demand)
@@ -163,10 +166,8 @@ class StateSolver:
         if closed:
             out[list(closed)] = False
         out[state.lines] = True
-        if (
-            np.count_nonzero(out != self._out) > state.lines.size
-        ):  # nearer to the intact grid than to the last state
-            self._basis.size[0] = 0
+        if np.count_nonzero(out != self._out) > state.lines.size:
+            self._basis.size[0] = 0  # start afresh: the intact grid is nearer than the last state
         self._out = out
         base, program = self._program(state.demand, state.storage_mw)
         _, amount, prices = self._redispatch.solve_program(program, out, self._basis)

@@ -9,13 +9,11 @@ import numpy as np
 
 from ...grid import Grid
 from ...grid.columns import flags, in_service, numbers, refuse
-from ..ranking import LOSS_OF_LOAD_MW
 from .operating import GridState, StateSolver
 from .spells import Spells
 
-DISCHARGE_PRICE = (
-    1e-4  # of the price of shedding: far above what breaks ties, so that all other units go first
-)
+# Of the price of shedding: far above what breaks ties, so that all other units go first.
+DISCHARGE_PRICE = 1e-4
 _EMPTY_MWH = 1e-6
 
 
@@ -52,8 +50,8 @@ def with_stores(net: Any, grid: Grid) -> tuple[Grid, Stores]:
 
 def discharge(spells: Spells, stores: Stores, solver: StateSolver) -> Spells:
     """The spells with what the stores can give in each, cut where one runs low. They are not charged again."""
-    intact, states = solver.operated.intact, list(spells.states)
-    short = [solver.total_mw(state) >= intact(state.demand).total_mw + LOSS_OF_LOAD_MW for state in states]
+    states = list(spells.states)
+    short = [solver.operated.sheds_more(state.demand, solver.total_mw(state)) for state in states]
     known: dict[tuple, tuple[int, np.ndarray]] = {}
 
     def with_storage(state: GridState) -> tuple[int, np.ndarray]:

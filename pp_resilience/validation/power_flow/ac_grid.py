@@ -19,7 +19,7 @@ from ...grid.injections import NO_LIMIT
 from ...grid.switches import switch_limits
 from ...inputs.pandapower_private import branch_admittances, internal_case
 from ...operation.states import State
-from ...operation.write import STEP_COLUMNS, SourceRoles, StateWriter, dead_branches, served_share, table_of
+from ...operation.write import STEP_COLUMNS, SourceRoles, StateWriter, dead_branches, load_factors, table_of
 from .block_lu import BlockPattern
 from .capability import read_curves
 
@@ -279,7 +279,7 @@ class AcGrid:
         admittance = self.load_admittance.copy()
         lossy = self._shunt_load >= 0
         admittance[self._shunt_load[lossy]] = (positions[self.shunt_step] * self.shunt_per_step.real)[lossy]
-        return self.at_nodes(admittance * (served_share(self.grid.loads.mw, served_mw) - 1), self.load_node)
+        return self.at_nodes(admittance * (load_factors(self.grid.loads.mw, served_mw) - 1), self.load_node)
 
     def live_branches(self, state: State) -> np.ndarray:
         live = self.live.copy()
@@ -292,7 +292,7 @@ class AcGrid:
 
     def demand_mva(self, served_mw: np.ndarray, link_mw: np.ndarray) -> np.ndarray:
         """What each node gives to loads and DC lines."""
-        change = self._load_mva * (served_share(self.grid.loads.mw, served_mw) - self._converted_load)
+        change = self._load_mva * (load_factors(self.grid.loads.mw, served_mw) - self._converted_load)
         sent = self.at_nodes(link_mw, self.link_ends[0])
         received = self.at_nodes(link_mw * self.grid.links.efficiency, self.link_ends[1])
         return self._own_demand + self.at_nodes(change, self.load_node) + sent - received

@@ -1,1 +1,1 @@
-"""The test systems of the five papers, ready to plan."""
+"""The test systems of the five papers and of the demo, ready to plan."""

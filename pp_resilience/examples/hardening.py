@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..grid.arguments import choice
 from ..grid.geodata import place
 from ..grid.injections import UNIT_TABLES
 from ..hazard import Exposure, Track, batts_track, expose
@@ -166,6 +167,8 @@ def compare_with_paper(only: Sequence[str] = ()) -> pd.DataFrame:
             for most in (1, 3)
         },
     }
+    for name in only:
+        choice(name, "the case", tuple(cases))
     rows = {
         name: _row(grid, plan_hardening(grid, storm, **(paper_settings() | changes), time_limit_s=300))
         for name, (grid, storm, changes) in cases.items()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..grid.injections import UNIT_TABLES
 
 # By a unit's size in MW: ramp in MW per minute, and least hours up and down.
@@ -69,6 +70,8 @@ def rts79() -> Any:
 
 def rts_load_scale(week: int = 28) -> np.ndarray:
     """The 168 hours of week 9 or 28, from Monday, as shares of the yearly peak. Tuesday is the peak day."""
+    if week not in _HOURLY_PERCENT:
+        raise InputError(f"week is {week!r}. Give 9 or 28, the weeks that the papers use.")
     weekday, weekend = _HOURLY_PERCENT[week]
     days = np.array([weekday] * 5 + [weekend] * 2) * np.array(_DAILY_PEAK_PERCENT)[:, None]
     return days.ravel() * _WEEKLY_PEAK_PERCENT[week] / 1e6

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid import Topology, read_grid
+from ..grid.arguments import choice
 from ..planning.security import security_region
 from ..planning.security.data import Recourse
 
@@ -51,6 +52,7 @@ def seven_bus(ramp_mw: float = 15.0, point: str = "A", line_4_5_mw: float = 80.0
     """
     import pandapower as pp
 
+    outputs_mw = POINTS_MW[choice(point, "point", tuple(POINTS_MW))]
     net = pp.create_empty_network()
     pp.create_buses(net, 7, _KV, index=range(1, 8))
     rating_mw = np.array(_LINE_MW)
@@ -59,7 +61,7 @@ def seven_bus(ramp_mw: float = 15.0, point: str = "A", line_4_5_mw: float = 80.0
     max_i_ka = rating_mw / (_KV * 3**0.5)
     pp.create_lines_from_parameters(net, start, end, 50.0, 0.05, 0.5, 0.0, max_i_ka, index=range(1, 10))
     pp.create_loads(net, list(_LOAD_MW), list(_LOAD_MW.values()))
-    for gen, (bus, p_mw, price) in enumerate(zip((2, 5, 7), POINTS_MW[point], (20, 10, 30), strict=True), 1):
+    for gen, (bus, p_mw, price) in enumerate(zip((2, 5, 7), outputs_mw, (20, 10, 30), strict=True), 1):
         limits = {"min_p_mw": 20.0, "max_p_mw": 250.0, "controllable": True}
         pp.create_gen(net, bus, p_mw, name=f"G{gen}", index=gen, slack=gen == 1, **limits)
         pp.create_poly_cost(net, gen, "gen", price)

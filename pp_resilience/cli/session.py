@@ -67,7 +67,9 @@ class Session:
 
     def summary(self) -> str:
         told = summary.plan_first(self.results) if self.has_planned else summary.in_order(self.results)
-        return Names(self.net).within(summary.joined([*told, *self.remarks]))
+        plan = self.results.get("repaired_plan", self.results.get("plan"))
+        net = self.net if plan is None else plan.planned_net(self.net)  # new lines have names too
+        return Names(net).within(summary.joined([*told, *self.remarks]))
 
     def expose(self, track: Path, choice: StormChoice) -> Exposure:
         """It keeps what the exposure was made from, to expose a planned net to the same storms and hours."""

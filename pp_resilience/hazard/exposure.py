@@ -214,11 +214,13 @@ class Exposure(Result):
             if self.collapse_share is not None and (self.collapse_share[total > 0] < 1 - 1e-6).any():
                 collapses = total @ self.collapse_share
                 rows.append(f"Of those that fail, {collapses / total.sum():.0%} lose towers or poles.")
-            worst = ", ".join(f"{line} ({100 * p:.3g}%)" for line, p in total[total > 0].nlargest(5).items())
+            worst = ", ".join(
+                f"line {line} ({100 * p:.3g}%)" for line, p in total[total > 0].nlargest(5).items()
+            )
             peak = "Highest wind" if len(self.tracks) <= 1 else "Highest mean peak wind"
             rows += [
                 f"{peak} on a line: {self.peak_wind_m_per_s.max():.1f} m/s.",
-                f"Lines most at risk: {worst}.",
+                f"Most at risk: {worst}.",
             ]
         return "\n".join([*rows, *scope_in(self.notes)])
 

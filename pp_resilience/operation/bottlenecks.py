@@ -43,9 +43,8 @@ def intact_shedding_notes(grid: Grid, demand_mw: np.ndarray) -> tuple[str, ...]:
     if shed_mw.sum() <= _NEGLIGIBLE_MW:
         return ()
     order = np.argsort(-shed_mw, kind="stable")[: np.count_nonzero(shed_mw > _NEGLIGIBLE_MW / len(shed_mw))]
-    sentences = [
-        f"{OPENING}, {shed_mw.sum():,.1f} MW are shed, at bus {some(dict.fromkeys(loads.bus[order]), 3)}."
-    ]
+    buses = some((f"bus {bus}" for bus in dict.fromkeys(loads.bus[order])), 3)
+    sentences = [f"{OPENING}, {shed_mw.sum():,.1f} MW are shed, at {buses}."]
     if unfed_mw.any():
         sentences.append(
             f"No grid-forming source reaches {unfed_mw.sum():,.1f} MW of it: look for open switches, elements out of "

@@ -147,8 +147,8 @@ class Assessment(Result):
             rows += [note for note in self.notes if note.startswith(OPENING)]
         worst = self.lines.share[self.lines.share > 0].head(5)
         if len(worst):
-            blamed = ", ".join(f"{line} ({share:.0%})" for line, share in worst.items())
-            rows.append(f"Lines most to blame: {blamed}.")
+            blamed = ", ".join(f"line {line} ({share:.0%})" for line, share in worst.items())
+            rows.append(f"Most to blame: {blamed}.")
             rows += [note for note in self.notes if note == OPEN_SWITCH_NOTE]
         return "\n".join([*rows, *scope_in(self.notes)])
 

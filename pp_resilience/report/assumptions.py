@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..operation.bottlenecks import OPENING
 from ..result import Result
 from .items import Item, Section, Table, Text
 from .views import view_of
-from .wording import MISSING, cell, printable
+from .wording import MISSING, Names, amount, cell, printable
 
 _LISTED_VALUES = 12
 
 
-def assumptions(results: Sequence[Result]) -> Iterator[Item]:
+def assumptions(results: Sequence[Result], names: Names) -> Iterator[Item]:
     notes = list(dict.fromkeys(note for result in results for note in result.notes))
+    # In other notes, "line 3" can be one of a file.
+    notes = [names.within(note) if note.startswith(OPENING) else note for note in notes]
     yield Text(Section.ASSUMPTIONS, notes)
     yield Table(None, "What the figures rest on", pd.DataFrame({"assumption": notes}), sheet="Assumptions")
     for result in results:
@@ -53,5 +56,5 @@ def _described(value: Any) -> str:
     if len(value) <= _LISTED_VALUES:
         return printable(", ".join(map(_described, value)), 200) or "none"
     if all(isinstance(each, int | float) for each in value):
-        return f"{len(value):,} values from {min(value):,.4g} to {max(value):,.4g}"
+        return f"{len(value):,} values from {amount(min(value))} to {amount(max(value))}"
     return f"{len(value):,} entries"

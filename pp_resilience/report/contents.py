@@ -79,7 +79,7 @@ def gather(net: Any, given: Sequence[Result], currency: str | None) -> Contents:
     names = Names(shown, currency)
     earlier = [item for result, items in superseded for item in items(result, names)]
     every = [*results, *(result for result, _ in superseded)]
-    items = [*_items(results, names), *earlier, *_remarks(results, names), *assumptions(results)]
+    items = [*_items(results, names), *earlier, *_remarks(results, names), *assumptions(results, names)]
     return Contents(
         net=shown,
         names=names,

@@ -37,8 +37,12 @@ _MONEY_COLUMNS = (
     "loss_avoided",
     "more_than_the_plan",
 )
-_ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "dcline": ["from_bus", "to_bus"]}
-_MENTION = re.compile(r"\b(line|bus|trafo|trafo3w|impedance|switch|gen|sgen|ext_grid|load) (\d+)\b(?![.,]\d)")
+_ENDS = {
+    **{element: ["from_bus", "to_bus"] for element in ("line", "dcline", "impedance")},
+    "trafo": ["hv_bus", "lv_bus"],
+}
+_ELEMENTS = "line|dcline|bus|trafo|trafo3w|impedance|switch|gen|sgen|ext_grid|storage|load|shunt"
+_MENTION = re.compile(rf"\b({_ELEMENTS}) (\d+)\b(?![.,]\d)( \()?")
 
 
 def printable(value: Any, most: int | None = None) -> str:
@@ -172,7 +176,13 @@ class Names:
 
     def within(self, sentence: str) -> str:
         """A result's own sentence, with a name on each element that it mentions by label."""
-        return _MENTION.sub(lambda found: self.full(found[1], int(found[2])), sentence)
+
+        def named(found: re.Match[str]) -> str:
+            full, bracket = self.full(found[1], int(found[2])), found[3] or ""
+            # One pair of brackets serves both: North (line 12, 40%).
+            return f"{full[:-1]}, " if bracket and full.endswith(")") else full + bracket
+
+        return _MENTION.sub(named, sentence)
 
     def of(self, index: pd.Index, element: str | None = None) -> list[str]:
         """Full names for labels of one `element`, or for (element, label) pairs."""

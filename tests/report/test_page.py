@@ -248,7 +248,19 @@ def test_elements_go_by_their_names():
         names.within("at bus 2, 1.2 pu; gen 0 and bus 3.")
         == "at “7” (bus 2), 1.2 pu; Adams (gen 0) and bus 3."
     )
+    assert names.within("line 1 (40%), line 3 (9%)") == "North (line 1, 40%), line 3 (9%)"
     assert plain("x" * 99 + " (line 1234)").endswith("x… (line 1234)")
+
+
+@pytest.mark.parametrize("kind", ["exposure", "assessment", "protection", "hardening", "storm_maintenance"])
+def test_a_summary_lists_lines_so_that_they_can_be_named(samples, kind):
+    assert re.search(r"(risk|blame|the cost|can fail|attack): line \d+", samples.results[kind].summary())
+
+
+def test_an_expansion_plan_says_that_its_storm_comes_every_year(samples):
+    assert any(
+        "comes every year" in caveat for caveat in gather(samples.net, [samples.expansion], None).caveats
+    )
 
 
 def test_other_files_are_listed_and_linked(samples, report):

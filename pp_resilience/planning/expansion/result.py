@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...grid.arguments import line_probabilities
+from ...inputs.remarks import some
 from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.contingency.sets import Outages
 from ...operation.islands import any_unit_notes
@@ -127,8 +128,10 @@ class ExpansionPlan(Plan):
             self.verdict(),
         ]
         if len(lines):
-            named = [f"{row.candidate} (bus {row.from_bus} to {row.to_bus})" for row in lines.itertuples()]
-            rows.insert(1, f"Candidates: {', '.join(named[:12])}{' and more' * (len(named) > 12)}.")
+            named = [
+                f"{row.candidate} from bus {row.from_bus} to bus {row.to_bus}" for row in lines.itertuples()
+            ]
+            rows.insert(1, f"Candidates: {some(named, 12)}.")
         if self.status != "optimal":
             known = self.objective - self.costs["unproven_shedding"]
             rows.append(

@@ -15,6 +15,7 @@ from ...grid.columns import flags
 from ...hazard.exposure import FailureProbability, failure_table
 from ...hazard.outage import outage_of
 from ...inputs.labels import LabelFinder
+from ...inputs.remarks import some
 from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.contingency.redispatch import Redispatch, Response
 from ...operation.islands import any_unit_notes
@@ -159,7 +160,7 @@ class HardeningPlan(UnitSchedulePlan):
     def summary(self) -> str:
         """The lines, the units, the worst history and the costs, in a few sentences."""
         hardened, history = self.hardened.tolist(), self.worst_history
-        shown = ", ".join(map(str, hardened[:_LINES_SHOWN])) + " and more" * (len(hardened) > _LINES_SHOWN)
+        shown = some((f"line {line}" for line in hardened), _LINES_SHOWN)
         rows = [
             *cautions_in(self.notes),
             f"Harden {len(hardened)} of the {len(self.lines)} lines that can fail"

@@ -180,7 +180,7 @@ def _explain(
         )
         for row in islands[(islands.scenario == worst) & (islands.shed_mwh > SECURE_MWH)][:3].itertuples():
             text.append(
-                f"From hour {row.hour}, the island of bus {listed(row.buses, 5)} cannot serve {row.shed_mwh:,.2f} MWh."
+                f"From hour {row.hour}, the island of {_buses(row.buses)} cannot serve {row.shed_mwh:,.2f} MWh."
             )
         limits = binding.drop_duplicates(["element", "index", "limit"])
         if len(limits):
@@ -189,9 +189,13 @@ def _explain(
     if surplus.max() > SECURE_MWH:
         name = surplus.idxmax()
         cut_off = islands[(islands.scenario == name) & (islands.surplus_mwh > SECURE_MWH)]
-        where = f" in the island of bus {listed(cut_off.buses.iloc[0], 5)}" if len(cut_off) else ""
+        where = f" in the island of {_buses(cut_off.buses.iloc[0])}" if len(cut_off) else ""
         text.append(
             f"Generation is left over in {(surplus > SECURE_MWH).sum()} of the scenarios, most in scenario {name}: "
             f"{surplus[name]:,.2f} MWh. Units{where} cannot come down far or fast enough, and would have to trip."
         )
     return tuple(text)
+
+
+def _buses(labels: tuple) -> str:
+    return listed((f"bus {label}" for label in labels), 5)

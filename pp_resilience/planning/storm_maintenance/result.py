@@ -74,7 +74,7 @@ class StormMaintenancePlan(SchedulePlan):
     def summary(self) -> str:
         """The cost and its proof, the schedule, and the worst attack."""
         shed = self.states.total_shed_mw.groupby("scenario").sum()
-        lines = ", ".join(map(str, self.worst_attack))
+        lines = ", ".join(f"line {line}" for line in self.worst_attack)
         return "\n".join(
             [
                 *cautions_in(self.notes),
@@ -82,7 +82,7 @@ class StormMaintenancePlan(SchedulePlan):
                 *self.schedule_text(),
                 f"Before the storm: cost {self.pre_storm_cost:,.2f}, {shed.drop(STORM).sum():,.1f} MWh shed, "
                 f"buses split in {self.splits.hour.nunique()} h.",
-                f"Worst attack: {f'lines {lines}' if lines else 'no line'} out. "
+                f"Worst attack: {lines or 'no line'} out. "
                 f"Cost {self.storm_cost:,.2f}, {shed[STORM]:,.1f} MWh shed.",
             ]
         )

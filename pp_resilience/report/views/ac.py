@@ -61,9 +61,9 @@ def check(result: AcCheck, names: Names, how: str = "") -> Iterator[Item]:
 
     yield Table(None, "The AC power flow in each state", states, sheet="AC states")
     yield Table(AC, "Violations, each at its worst", _worst_violations(found), 15, "AC violations")
-    yield Table(
-        AC, "Rules that the plan breaks", result.broken_rules.reset_index(drop=True), sheet="Broken rules"
-    )
+    broken = result.broken_rules.reset_index(drop=True)
+    broken["where"] = broken["where"].map(names.within)
+    yield Table(AC, "Rules that the plan breaks", broken, sheet="Broken rules")
     for element in ("line", "bus"):
         own = found[found.element == element]
         yield Highlight(f"violated_{element}", f"AC violation, {element}", own["index"].unique())

@@ -24,7 +24,7 @@ from ..items import (
     Weight,
 )
 from ..wording import Names, amount
-from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof, in_all, which
+from .plans import DECISION, DECISION_ROWS, MAP, cost_and_proof, in_all, loss_terms, which
 
 if TYPE_CHECKING:
     from ...planning.expansion import ExpansionPlan
@@ -41,9 +41,10 @@ def expansion(plan: ExpansionPlan, names: Names) -> Iterator[Item]:
     yield which(names.of(built.index, "line"))
     total = in_all(plan, names, "With a year's lost load")
     yield Answer(Question.COST, names.money(plan.investment), f"For new lines. {total}")
-    most = counted(plan.max_outages, "line")
-    yield Caveat(f"The plan allows for up to {most} out at once, and prices no fuel.", Weight.SCOPE)
-    case = f"under the worst distribution found, up to {counted(plan.max_outages, 'line')} out"
+    yield loss_terms(plan, names)
+    guarded = counted(plan.max_outages, "line")
+    yield Caveat(f"The plan allows for up to {guarded} out at once, and prices no fuel.", Weight.SCOPE)
+    case = f"under the worst distribution found, up to {guarded} out"
     yield Fact(DECISION, "Expected shedding in a storm", f"{amount(plan.expected_shed_mwh)} MWh", case)
     end = periods.index[-1] + periods.duration_h.iloc[-1]
     draw = partial(charts.served_share, periods[["served_share"]], end=end)

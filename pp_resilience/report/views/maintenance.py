@@ -72,9 +72,12 @@ def storm_maintenance(plan: StormMaintenancePlan, names: Names) -> Iterator[Item
         "however likely that is. A storm can take out more.",
         Weight.SCOPE,
     )
-    yield Table(
-        Section.COST, "Sets of lines that the storm could take out", plan.attacks.reset_index(drop=True)
-    )
+    attacks = plan.attacks.reset_index(drop=True)
+    attacks["lines"] = [
+        ", ".join(names.within(f"line {line}") for line in lines.split(", ") if line) or "none"
+        for lines in attacks.lines
+    ]
+    yield Table(Section.COST, "Sets of lines that the storm could take out", attacks)
     yield Highlight("failed", "Out in the worst storm", plan.worst_attack)
 
 
@@ -101,7 +104,7 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     times = {name: jobs[column].astype("Int64").where(jobs.done) for name, column in _TIMES.items()}
     table = jobs[["line", "done"]].assign(**times, hours=jobs.hours, cost=jobs.cost).rename_axis("job")
     yield Table(MAP, "Jobs", table, DECISION_ROWS, "Jobs")
-    yield Table(SCHEDULE, "Bus splits", _splits(plan), sheet="Bus splits")
+    yield Table(SCHEDULE, "Bus splits", _splits(plan, names), sheet="Bus splits")
     yield Highlight("maintained", "Maintain", done.line.unique())
     yield Highlight("opened", "Opened at times", states.lines_opened.columns[states.lines_opened.any()])
     yield Highlight("split", "Bus split at times", plan.splits.bus.unique())
@@ -110,11 +113,12 @@ def schedule(plan: SchedulePlan, names: Names, storm_start_hour: int | None = No
     yield Details("bus", plan.splits.groupby("bus").hour.nunique().to_frame("hours_split"))
 
 
-def _splits(plan: SchedulePlan) -> pd.DataFrame:
+def _splits(plan: SchedulePlan, names: Names) -> pd.DataFrame:
     """A row for each arrangement of a bus, the most used first."""
     groups = plan.splits.groupby(["bus", "second_bar"])
     table = groups.agg(hours=("hour", "nunique"), first_hour=("hour", "min"), last_hour=("hour", "max"))
     table["scenarios"] = groups.scenario.nunique()
+    table = table.rename(names.within, level="second_bar")
     return table.sort_values("hours", ascending=False).rename_axis(["bus", "on_the_second_bar"])
 
 

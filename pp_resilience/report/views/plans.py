@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...grid.arguments import DEFAULT_VOLL
 from ...inputs.remarks import some
 from ...operation.statistics import sampling_range
 from .. import charts, timelines
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from ...operation.dispatch import Dispatch
     from ...operation.plan import Plan
     from ...operation.states import States
+    from ...planning.expansion import ExpansionPlan
+    from ...planning.protection import ProtectionPlan
 
 DECISION, MAP, SCHEDULE, COST = Section.DECISION, Section.MAP, Section.SCHEDULE, Section.COST
 DECISION_ROWS = 30
@@ -107,6 +110,22 @@ def saving(
         yield Answer(Question.SAVING, "Nothing", f"It costs {value} more than {baseline}.{spread}")
     else:
         yield Answer(Question.SAVING, value, f"Compared with {baseline}.{spread}")
+
+
+def loss_terms(plan: ProtectionPlan | ExpansionPlan, names: Names) -> Caveat:
+    """The two inputs that every yearly figure of lost load is multiplied by."""
+    rate, voll = plan.storms_per_year, plan.settings.get("voll")
+    if rate >= 1:
+        often = "every year" if rate == 1 else f"{amount(rate)} times a year"
+    else:
+        often = f"once in {amount(1 / rate)} years" if rate else "never"
+    voll = DEFAULT_VOLL if voll is None else voll
+    price = f"{names.money(voll)} per MWh" if isinstance(voll, int | float) else "the prices given"
+    return Caveat(
+        f"The figures assume that such a storm comes {often}, and value lost load at {price}. "
+        "The loss that a plan avoids is in proportion to both.",
+        Weight.FREQUENCY if rate == 1 else Weight.SCOPE,
+    )
 
 
 def proof(plan: Plan, names: Names) -> Iterator[Item]:

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...grid.arguments import DEFAULT_VOLL
 from ...inputs.remarks import counted
 from .. import charts
 from ..items import (
@@ -28,7 +27,7 @@ from ..items import (
     Weight,
 )
 from ..wording import Names, amount, percent
-from .plans import COST, DECISION, DECISION_ROWS, MAP, costs, proof, saving, which
+from .plans import COST, DECISION, DECISION_ROWS, MAP, costs, loss_terms, proof, saving, which
 
 if TYPE_CHECKING:
     from ...planning.protection import ProtectionPlan
@@ -56,7 +55,7 @@ def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     else:
         loss = f"worth {names.money(plan.objective, rough=True)}"
         yield Fact(DECISION, "Energy not served a year", f"{amount(plan.energy_not_served_mwh)} MWh", loss)
-    yield _terms(plan, names)
+    yield loss_terms(plan, names)
 
     curve = plan.budget_curve
     draw = partial(charts.budget_curve, curve, plan.investment, names.priced)
@@ -67,15 +66,16 @@ def protection(plan: ProtectionPlan, names: Names) -> Iterator[Item]:
     totals = plan.alternatives.total_cost.rename(_CHOICES)
     yield Chart(None, "alternatives", names.priced("Total cost a year"), partial(charts.bars, totals, ""))
 
-    basis = (
-        f"± {amount(plan.standard_error)} on {plan.fresh_samples:,} fresh storms; investment and lost load"
-    )
-    yield Fact(COST, "Cost a year", names.money(plan.objective), basis)
-    yield from costs(plan, names, "Cost a year, by part")
+    label, basis = "Cost a year", f" on {plan.fresh_samples:,} fresh storms"
+    if "ac_shedding" in plan.costs:
+        label, basis = "Cost a year in AC", ", scaled from the states that were repaired"
+    note = f"± {amount(plan.standard_error)}{basis}; investment and lost load"
+    yield Fact(COST, label, names.money(plan.objective), note)
+    yield from costs(plan, names, f"{label}, by part")
     yield from proof(plan, names)
     steps = _outcomes(curve).drop(columns="more_than_the_plan")
     yield Table(COST, "The best plan found for each budget", steps, 20, "Budgets")
-    by_budget = _lines_by_budget(curve, names)
+    by_budget = _lines_by_budget(plan, names)
     section = COST if len(by_budget) <= DECISION_ROWS else None  # the head of a long one says nothing but yes
     yield Table(section, "The lines chosen at each budget", by_budget, DECISION_ROWS, "Lines by budget")
     yield Highlight("hardened", "Harden", plan.hardened)
@@ -132,38 +132,19 @@ def second_estimate(plan: ProtectionPlan, worth: Worth, names: Names) -> Iterato
         )
 
 
-def _terms(plan: ProtectionPlan, names: Names) -> Caveat:
-    """The two inputs that every figure of lost load is multiplied by."""
-    rate, voll = plan.storms_per_year, plan.settings["voll"]
-    often = (
-        f"{amount(rate)} times a year"
-        if rate > 1
-        else f"once in {amount(1 / rate)} years"
-        if rate
-        else "never"
-    )
-    often = "every year" if rate == 1 else often
-    voll = DEFAULT_VOLL if voll is None else voll
-    price = f"{names.money(voll)} per MWh" if isinstance(voll, int | float) else "the prices given"
-    is_unset = rate == 1 and plan.settings["storms_per_year"] in (None, 1)
-    return Caveat(
-        f"The figures assume that such a storm comes {often}, and value lost load at {price}. "
-        "The loss that a plan avoids is in proportion to both.",
-        Weight.FREQUENCY if is_unset else Weight.SCOPE,
-    )
-
-
 def _outcomes(table: pd.DataFrame) -> pd.DataFrame:
     columns = ["lines", "investment", "energy_not_served_mwh", "loss_cost", "total_cost", "standard_error"]
     return table[[*columns, "extra_cost"]].rename(columns=_YEARLY)
 
 
-def _lines_by_budget(curve: pd.DataFrame, names: Names) -> pd.DataFrame:
-    """Those that a small budget takes come first."""
+def _lines_by_budget(plan: ProtectionPlan, names: Names) -> pd.DataFrame:
+    """Those that a small budget takes come first. A candidate that the plan builds goes by its new line."""
+    curve = plan.budget_curve
+    built = {row.candidate: ("line", row.Index) for row in plan.new_lines.itertuples()}
     chosen = {
         f"at {names.money(step.Index)}": [
             *(("line", line) for line in step.hardened),
-            *(("candidate", candidate) for candidate in step.built),
+            *(built.get(candidate, ("candidate", candidate)) for candidate in step.built),
         ]
         for step in curve[curve.lines > 0].sort_index().itertuples()
     }

@@ -120,9 +120,9 @@ def projection(result: results.Projection, names: Names) -> Iterator[Item]:
     if result.obstacles is not None:
         yield from obstacles(result.obstacles, names)
         return
-    labels = (result.x_label, result.y_label)
+    x, y = (names.within(label.removesuffix(" (MW)")) for label in (result.x_label, result.y_label))
+    labels = (f"{x}, MW", f"{y}, MW")
     corners = result.vertices
-    x, y = (label.removesuffix(" (MW)") for label in labels)
     spans = [
         f"from {amount(corners[axis].min())} to {amount(corners[axis].max())} MW" for axis in ("x_mw", "y_mw")
     ]

@@ -7,7 +7,7 @@ from typer import Argument
 
 import pp_resilience as ppr
 
-from .options import given, option
+from .options import WindChoice, option
 from .runner import study
 
 if TYPE_CHECKING:
@@ -20,13 +20,11 @@ def calibrate(
     history: Annotated[Path, Argument(metavar="HISTORY", help="CSV or Excel with columns storm and line.")],
     tracks: Annotated[list[Path], Argument(metavar="TRACK...", help="Files that hold those storms.")],
     *,
-    coverage: Annotated[float, option("Of the intervals.")] = 0.9,
-    wind_model: Annotated[str | None, option("batts or holland.")] = None,
-    land: Annotated[Path | None, option("Polygons inside which the wind is reduced.")] = None,
-    land_factor: Annotated[float | None, option("Multiplies the wind on land. Default: 0.8.")] = None,
+    coverage: Annotated[float, option("The chance that each interval holds the true value.")] = 0.9,
+    wind: WindChoice,
 ) -> None:
     """Fit the outage curve to past storms. Other commands take the result as --fragility DIR/fit.ppr."""
     if run.executor is not None:
         raise ppr.InputError("--scheduler has no effect on calibrate. Leave it out.")
-    wind = given(model=wind_model, land=land, land_factor=land_factor)
-    run.add("fit", ppr.fit_fragility(run.net, run.table(history), tracks, coverage=coverage, **wind))
+    fit = ppr.fit_fragility(run.net, run.table(history), tracks, coverage=coverage, **wind.wind_arguments())
+    run.add("fit", fit)

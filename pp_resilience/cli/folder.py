@@ -23,9 +23,9 @@ _WHAT = {
     "exposure": "each line's chance of failing, by hour",
     "assessment": "the risk to the grid as it is",
     "plan": "the plan in DC, with its bounds",
-    "ac": "the AC check of plan.ppr",
+    "ac": "the AC check, before any repair in this run",
     "repair": "what the repair changed, and the AC check after it",
-    "repaired_plan": "the plan to use, made to hold in AC",
+    "repaired_plan": "the plan to use, with the set points of the AC repair",
     "repaired_ac": "the AC check of the repaired plan, with the further options",
     "worth": "the plan beside doing without it",
     "today": "how today's dispatch rides out the storm",
@@ -49,9 +49,11 @@ class Folder:
 
     def write(self, name: str, result: Result) -> None:
         """The saved result comes first: all else can be made from it."""
-        what = _WHAT.get(name, name.replace("_", " "))
+        what = _WHAT[name]
         if isinstance(result, Plan):
             self._earlier = None  # the input was good
+            if result.status == "repaired":  # validate may be given such a one
+                what = _WHAT["repaired_plan"]
         if isinstance(result, Plan | Exposure | Assessment | FragilityFit):
             save(result, self._place(f"{name}.ppr"))
             self.contents[f"{name}.ppr"] = f"Saved for ppr.load: {what}."
@@ -90,7 +92,7 @@ class Folder:
         files |= dict(sorted(self.contents.items(), key=lambda entry: _kind_rank(entry[0])))
         write_report(self.path / "report.html", net, *shown.values(), currency=currency, files=files)
         stale = self.path / "repaired_plan.ppr"
-        if "plan" in results and "repaired_plan" not in results and stale.exists():
+        if "plan.ppr" in self.contents and stale.name not in self.contents and stale.exists():
             message = f"{stale} is from an earlier run, and may not belong to the plan.ppr beside it."
             warnings.warn(message, ResilienceWarning, stacklevel=2)
 

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import pp_resilience as ppr
 
-from .options import JobsFile, LoadScale, ScheduleSolving, StormChoice, Voll, Work, library_option, option
+from .options import (
+    JobsFile,
+    LoadScale,
+    ScheduleSolving,
+    StormChoice,
+    Voll,
+    Work,
+    library_option,
+    option,
+    refuse_both,
+)
 from .runner import study
 
 if TYPE_CHECKING:
@@ -41,8 +51,7 @@ def maintain(
     solving: ScheduleSolving,
 ) -> None:
     """Schedule jobs on lines under uncertain wind, splitting buses where that helps."""
-    if renewables and history:
-        raise ppr.InputError("Give --renewables or --history, not both.")
+    refuse_both(renewables=renewables or None, history=history)
     if scenarios != _SCENARIOS_KEPT and not history:
         raise ppr.InputError("--scenarios has no effect without --history. Leave it out.")
     tables = [run.hourly_table("sgen", path) for path in renewables or ()]

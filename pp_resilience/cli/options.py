@@ -1,11 +1,12 @@
 """Arguments and groups of options that several commands share."""
 
 import math
+import re
 import sys
 from collections.abc import Collection
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from typer import Argument, Option
 
@@ -39,6 +40,29 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+class ConflictError(InputError):
+    """Options that do not go together. `ruled_out` has, for each that could be left out, those that are why."""
+
+    def __init__(self, message: str, **ruled_out: Collection[str]):
+        super().__init__(message)
+        self.ruled_out = ruled_out
+
+
+def flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def options_in(text: str) -> list[str]:
+    """The names of the options whose flags a message has."""
+    return [name.replace("-", "_") for name in re.findall(r"--(?:no-)?([\w-]+)", text)]
+
+
+def refuse_both(**pair: Any) -> None:
+    """Raise an error if two options that stand for each other are both set."""
+    if len(given(**pair)) > 1:
+        raise ConflictError(f"Give {' or '.join(map(flag, pair))}, not both.", **dict.fromkeys(pair, pair))
+
+
 def listed(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
@@ -61,7 +85,7 @@ RepairHours = Annotated[
 Voll = Annotated[float | None, library_option("Price of lost load per MWh.", "plan_hardening.voll")]
 Samples = Annotated[int, option("Storm histories to draw.")]
 
-_GRID, _STORM, _SEARCH, _RUN, _WORK = "Grid and files", "Storm", "Search", "Running", "Crews and substations"
+_GRID, _STORM, SEARCH, _RUN, _WORK = "Grid and files", "Storm", "Search", "Running", "Crews and substations"
 _LIMITS = "Time limits: each step then returns what it has, as on Ctrl-C"
 LONG_STEP_S = 600.0
 
@@ -82,19 +106,22 @@ class OptionGroup:
     """Each field is an option of every command that takes the group. `chosen` names those that the user set."""
 
     chosen: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
+    left_out: ClassVar[tuple[str, ...]] = ()
+    """Inherited fields that the commands of a subclass do not offer."""
 
     @classmethod
     def names(cls) -> list[str]:
-        return [item.name for item in fields(cls) if item.name != "chosen"]
+        return [item.name for item in fields(cls) if item.name not in ("chosen", *cls.left_out)]
 
     def keywords(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.names()}
 
     def refuse(self, when: str, *, only: Collection[str] = (), but: Collection[str] = ()) -> None:
         """Raise an error if an option that does not apply is set to anything but its default."""
-        for name in only or self.names():
-            if name not in but and getattr(self, name) != getattr(type(self), name):
-                raise InputError(f"--{name.replace('_', '-')} has no effect {when}. Leave it out.")
+        names = [name for name in only or self.names() if name not in but]
+        if idle := [name for name in names if getattr(self, name) != getattr(type(self), name)]:
+            message = f"{flag(idle[0])} has no effect {when}. Leave it out."
+            raise ConflictError(message, **dict.fromkeys(idle, options_in(when)))
 
 
 @dataclass(frozen=True)
@@ -172,7 +199,6 @@ class Accuracy(OptionGroup):
     importance_sampling: Annotated[
         bool | None, option("Draw damaging storms more often. Default: for a catalogue.", _ACCURACY)
     ] = None
-
     time_limit: Annotated[
         float, seconds("For the samples. The default yields to --samples and --relative-error.")
     ] = LONG_STEP_S
@@ -215,7 +241,7 @@ class Files(OptionGroup):
 
 
 @dataclass(frozen=True)
-class StormChoice(OptionGroup):
+class TrackChoice(OptionGroup):
     storm: Annotated[str | None, option('Name, id or "name year", where the file has several.', _STORM)] = (
         None
     )
@@ -238,17 +264,31 @@ class StormChoice(OptionGroup):
     measure: Annotated[
         str | None, option("Averaging period of a table's wind, as 10min. Default: 1min.", _STORM)
     ] = None
-    wind_model: Annotated[str | None, option("batts or holland.", _STORM)] = None
-    fragility: Annotated[
-        str | None,
-        option("A curve's name, a table, or calibrate's fit.ppr. Default: by_voltage.", _STORM, "NAME|FILE"),
-    ] = None
+
+
+@dataclass(frozen=True)
+class WindChoice(OptionGroup):
+    wind_model: Annotated[str | None, option("batts or holland. Default: batts.", _STORM)] = None
     land: Annotated[
         Path | None, option("Polygons inside which the wind is reduced. Default: the world's land.", _STORM)
     ] = None
     land_factor: Annotated[float | None, option("Multiplies the wind on land. Default: 0.8.", _STORM)] = None
     open_sea: Annotated[bool, option("Reduce the wind nowhere.", _STORM)] = False
+
+    def wind_arguments(self) -> dict[str, Any]:
+        if self.open_sea:
+            self.refuse("with --open-sea", only=("land", "land_factor"))
+        land = False if self.open_sea else self.land
+        return given(model=self.wind_model, land=land, land_factor=self.land_factor)
+
+
+@dataclass(frozen=True)
+class StormChoice(WindChoice, TrackChoice):
     wind_radii: Annotated[bool | None, option("Follow the track's 34, 50 and 64 kt radii.", _STORM)] = None
+    fragility: Annotated[
+        str | None,
+        option("A curve's name, a table, or calibrate's fit.ppr. Default: by_voltage.", _STORM, "NAME|FILE"),
+    ] = None
     hardened_strength: Annotated[
         float | None, option("How many times as strong a wind a hardened line withstands.", _STORM)
     ] = None
@@ -257,13 +297,8 @@ class StormChoice(OptionGroup):
     expose_time_limit: Annotated[float, seconds("For the winds of many storms.")] = LONG_STEP_S
 
     def exposure_arguments(self) -> dict[str, Any]:
-        if self.open_sea:
-            self.refuse("with --open-sea", only=("land", "land_factor"))
-        return given(
-            model=self.wind_model,
+        return self.wind_arguments() | given(
             fragility=self.fragility,
-            land=False if self.open_sea else self.land,
-            land_factor=self.land_factor,
             wind_radii=self.wind_radii,
             hardened_strength=self.hardened_strength,
             start=self.start,
@@ -273,15 +308,15 @@ class StormChoice(OptionGroup):
 
 @dataclass(frozen=True)
 class Solving(OptionGroup):
-    gap: Annotated[float, option("Stop once the plan is proven this near the optimum.", _SEARCH)] = 1e-3
+    gap: Annotated[float, option("Stop once the plan is proven this near the optimum.", SEARCH)] = 1e-3
     time_limit: Annotated[float, seconds("For the search.")] = 300.0
-    solver: Annotated[str | None, option("highs or scip.", _SEARCH)] = None
-    method: Annotated[str | None, option("One of the planner's methods. Default: the fastest.", _SEARCH)] = (
+    solver: Annotated[str | None, option("highs or scip.", SEARCH)] = None
+    method: Annotated[str | None, option("One of the planner's methods. Default: the fastest.", SEARCH)] = (
         None
     )
-    ac: Annotated[bool, option("Check the plan in AC.", _SEARCH)] = True
-    repair: Annotated[bool, option("Make it hold in AC, as repaired_plan.ppr.", _SEARCH)] = True
-    worth: Annotated[bool, option("Compare the plan with doing without it.", _SEARCH)] = True
+    ac: Annotated[bool, option("Check the plan in AC.", SEARCH)] = True
+    repair: Annotated[bool, option("Make it hold in AC, as repaired_plan.ppr.", SEARCH)] = True
+    worth: Annotated[bool, option("Compare the plan with doing without it.", SEARCH)] = True
     # With the search these come to twelve minutes, which leaves three for reading, overruns and the report.
     check_time_limit: CheckTimeLimit = 60.0
     repair_time_limit: RepairTimeLimit = 270.0
@@ -290,7 +325,7 @@ class Solving(OptionGroup):
     def __post_init__(self) -> None:
         if not self.ac:
             if self.repair and "repair" in self.chosen:
-                raise InputError("--repair needs the AC check. Leave out --no-ac.")
+                raise ConflictError("--repair needs the AC check. Leave out --no-ac.", repair=["ac"])
             self.refuse("with --no-ac", only=("check_time_limit", "repair_time_limit"))
         if not self.repair:
             self.refuse("with --no-repair", only=("repair_time_limit",))
@@ -314,16 +349,16 @@ class Solving(OptionGroup):
 @dataclass(frozen=True)
 class SampledSolving(Solving):
     gap: Annotated[
-        float, option("Stop once the plan is this near the optimum, with 95% confidence.", _SEARCH)
+        float, option("Stop once the plan is this near the optimum, with 95% confidence.", SEARCH)
     ] = 0.02
     samples: Annotated[
-        int | None, option("Storm histories in the first sample. Default: by the grid's size.", _SEARCH)
+        int | None, option("Storm histories in the first sample. Default: by the grid's size.", SEARCH)
     ] = None
     max_samples: Annotated[
-        int | None, option("More are drawn, up to this, while the gap needs them. Default: 250000.", _SEARCH)
+        int | None, option("More are drawn, up to this, while the gap needs them. Default: 250000.", SEARCH)
     ] = None
-    worth_samples: Annotated[int, option("Histories for the comparison with doing nothing.", _SEARCH)] = 1000
-    seed: Annotated[int, option("The same seed gives the same storms.", _SEARCH)] = 0
+    worth_samples: Annotated[int, option("Histories for the comparison with doing nothing.", SEARCH)] = 1000
+    seed: Annotated[int, option("The same seed gives the same storms.", SEARCH)] = 0
 
     def sampling(self) -> dict[str, Any]:
         """Arguments of the planner."""

@@ -9,6 +9,7 @@ from typer import Argument
 import pp_resilience as ppr
 
 from .options import (
+    SEARCH,
     LoadScale,
     RepairHours,
     Restoring,
@@ -25,18 +26,26 @@ from .runner import study
 if TYPE_CHECKING:
     from .session import Session
 
-_SEARCH = "Search"
-
 
 @dataclass(frozen=True)
 class CommitmentSolving(SampledSolving):
     """The plan holds its own comparison, so the search gets the time that another would take."""
 
     gap: Annotated[
-        float, option("Stop once the plan is this near the optimum, with 95% confidence.", _SEARCH)
+        float, option("Stop once the plan is this near the optimum, with 95% confidence.", SEARCH)
     ] = 0.01
     time_limit: Annotated[float, seconds("For the search.")] = 420.0
-    worth: Annotated[bool, option("Measure the schedule again, and with free redispatch.", _SEARCH)] = False
+    worth: Annotated[bool, option("Measure the schedule again, and with free redispatch.", SEARCH)] = False
+
+
+class Repairs(Restoring):
+    """The planner takes crews as enough, and ties as open."""
+
+    left_out = ("crews", "switching_hours")
+
+
+class OneStorm(StormChoice):
+    left_out = ("catalogue", "catalogue_years")
 
 
 @study
@@ -62,17 +71,13 @@ def prepare(
     spinning_reserve: Annotated[
         float | None, option("To hold in any case, as a share of the largest unit. Default: none.")
     ] = None,
-    restoring: Restoring,
-    choice: StormChoice,
+    restoring: Repairs,
+    choice: OneStorm,
     solving: CommitmentSolving,
 ) -> None:
     """From a forecast to the units to run and the reserve to hold, at least expected cost."""
     from ..inputs import resolve_labels
 
-    restoring.refuse(
-        "in prepare, which takes crews as enough and ties as open", only=("crews", "switching_hours")
-    )
-    choice.refuse("in prepare, which is for one storm", only=("catalogue", "catalogue_years"))
     if not solving.worth:
         solving.refuse("without --worth", only=("worth_samples",))
     if previous is None and hours_passed is not None:

@@ -17,13 +17,14 @@ from .options import (
     Voll,
     listed,
     option,
+    refuse_both,
 )
 from .runner import study
 
 if TYPE_CHECKING:
     from .session import Session
 
-_OFFER, _MONEY, _SEARCH = "What can be done", "Money", "Search"
+_OFFER, _MONEY = "What can be done", "Money"
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,8 @@ class Offer(OptionGroup):
                 "Costs have no default. Give --cost-per-km or --hardening-cost to harden lines, and --candidates or "
                 "--new-cost-per-km to build them."
             )
-        if None not in hardening:
-            raise ppr.InputError("Give --hardening-cost or --cost-per-km, not both.")
-        if None not in building:
-            raise ppr.InputError("Give --candidates or --new-cost-per-km, not both.")
+        refuse_both(hardening_cost=self.hardening_cost, cost_per_km=self.cost_per_km)
+        refuse_both(candidates=self.candidates, new_cost_per_km=self.new_cost_per_km)
         if building == (None, None):
             self.refuse("without --candidates or --new-cost-per-km", only=("new_lines_fail",))
         for flag, price in (("cost-per-km", self.cost_per_km), ("new-cost-per-km", self.new_cost_per_km)):
@@ -119,9 +118,8 @@ def protect(
     restoration = restoring.argument(repair_hours)
     scale, settings, table = run.scale(load_scale), money.arguments(), run.table(offer.candidates)
     hardening_cost = run.line_costs(offer.hardening_cost, offer.cost_per_km)
-    new_lines = (
-        None if table is None else ppr.candidate_net(run.net, table)
-    )  # bad rows are found before the work
+    # Before the storm, so that bad rows are found at once.
+    new_lines = None if table is None else ppr.candidate_net(run.net, table)
     exposure = run.expose(track, choice)
     if offer.new_cost_per_km is not None:
         table = ppr.double_corridors(run.net, exposure, cost_per_km=offer.new_cost_per_km)

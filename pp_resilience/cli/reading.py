@@ -20,7 +20,7 @@ from ..inputs.hourly import in_hour_order, no_header, refuse_lost_first_row, val
 from ..inputs.labels import LabelFinder
 from ..inputs.nets import is_text_file
 from ..inputs.remarks import some
-from .options import Files, StormChoice, given, listed
+from .options import Files, TrackChoice, given, listed
 
 _DRAWING = ("members", "forecast_errors", "ensemble_seed")
 
@@ -133,7 +133,7 @@ def line_costs(net: Any, text: str | None, per_km: float | None, files: Files) -
     return costs.dropna()
 
 
-def storms_from(path: Path, choice: StormChoice, say: Callable[[str], None]) -> Any:
+def storms_from(path: Path, choice: TrackChoice, say: Callable[[str], None]) -> Any:
     """A single forecast becomes an ensemble, since the storm will not keep to it. `say` is told what was made."""
     if choice.catalogue or choice.catalogue_years is not None:
         flag = "--catalogue" if choice.catalogue_years is None else "--catalogue-years"
@@ -154,7 +154,7 @@ def storms_from(path: Path, choice: StormChoice, say: Callable[[str], None]) -> 
         return found
     is_forecast = found.cycle is not None and found.table.index[-1] > found.cycle and len(found.table) > 1
     if choice.members == 0 or (choice.members is None and not is_forecast):
-        choice.refuse("without members to draw", only=_DRAWING[1:])
+        choice.refuse("without --members to draw", only=_DRAWING[1:])
         return found
     options = given(members=choice.members, errors=choice.forecast_errors)
     storms = hazard.forecast_ensemble(found, seed=choice.ensemble_seed, **options)
@@ -162,7 +162,7 @@ def storms_from(path: Path, choice: StormChoice, say: Callable[[str], None]) -> 
     return storms
 
 
-def _forecast_or_track(path: Path, choice: StormChoice) -> Any:
+def _forecast_or_track(path: Path, choice: TrackChoice) -> Any:
     options: dict[str, Any] = {"cycle": choice.cycle, "measure": choice.measure}
     models = listed(choice.forecast_model or "")
     if not choice.ensemble and len(models) < 2:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-import re
+import warnings
 from collections.abc import Callable
 from inspect import Parameter
 from pathlib import Path
@@ -10,8 +10,19 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
-from ..errors import InputError
-from .options import Files, NetFile, OptionGroup, OutFolder, Reporting, Running
+from ..errors import InputError, ResilienceWarning
+from .options import (
+    ConflictError,
+    Files,
+    NetFile,
+    OptionGroup,
+    OutFolder,
+    Reporting,
+    Running,
+    flag,
+    given,
+    options_in,
+)
 from .settings import Settings, read_settings
 
 Command = Callable[..., None]
@@ -60,15 +71,11 @@ def with_groups(command: Command) -> Command:
     @functools.wraps(command)
     def flattened(context: Context, settings: Path | None = None, **values: Any) -> None:
         sources = {name: getattr(context.get_parameter_source(name), "name", "DEFAULT") for name in values}
-        given = {name: value for name, value in values.items() if sources[name] != "DEFAULT"}
-        try:
-            command(**arguments(command, **given))
-        except InputError as error:
-            named = [flag.replace("-", "_") for flag in re.findall(r"--(?:no-)?([\w-]+)", str(error))]
-            if from_file := [name for name in dict.fromkeys(named) if sources.get(name) == "DEFAULT_MAP"]:
-                keys = " and ".join(from_file).replace("_", "-")
-                raise InputError(f"{error} {settings} sets {keys}.") from error
-            raise
+        typed, stored = (
+            {name: value for name, value in values.items() if sources[name] == source}
+            for source in ("COMMANDLINE", "DEFAULT_MAP")
+        )
+        _run(command, typed, stored, settings)
 
     parameters = [*_parameters(context=Context), *options.values()]
     if "settings" in inspect.signature(command).parameters:
@@ -84,9 +91,30 @@ def with_groups(command: Command) -> Command:
     return _declared(flattened, parameters)
 
 
-def arguments(command: Command, **given: Any) -> dict[str, Any]:
+def _run(command: Command, typed: dict[str, Any], stored: dict[str, Any], file: Path | None) -> None:
+    """What is `stored` in the file of settings gives way to an option that was `typed` and rules it out."""
+
+    def keys(names: list[str]) -> str:
+        return " and ".join(dict.fromkeys(names)).replace("_", "-")
+
+    while True:
+        try:
+            return command(**arguments(command, **stored, **typed))
+        except InputError as error:
+            ruled_out = error.ruled_out if isinstance(error, ConflictError) else {}
+            overridden = [name for name in stored if typed.keys() & ruled_out.get(name, ())]
+            if not overridden:
+                if in_file := [name for name in options_in(str(error)) if name in stored]:
+                    raise InputError(f"{error} {file} sets {keys(in_file)}.") from error
+                raise
+        message = f"{file} sets {keys(overridden)}. That does not go with the command line, and is left out."
+        warnings.warn(message, ResilienceWarning, stacklevel=2)
+        stored = {name: value for name, value in stored.items() if name not in overridden}
+
+
+def arguments(command: Command, **chosen: Any) -> dict[str, Any]:
     """What a command is called with, if the user sets these options."""
-    settings = Settings(_name(command), options_of(command), given)
+    settings = Settings(_name(command), options_of(command), chosen)
     values = settings.values
     _check_limits(values)
     built = {}
@@ -95,7 +123,7 @@ def arguments(command: Command, **given: Any) -> dict[str, Any]:
             built[name] = settings
         elif _is_group(group):
             own = {name: values[name] for name in group.names()}
-            built[name] = group(**own, chosen=frozenset(own.keys() & given.keys()))
+            built[name] = group(**own, chosen=frozenset(own.keys() & chosen.keys()))
         else:
             built[name] = values[name]
     return built
@@ -123,13 +151,18 @@ def _is_group(annotation: Any) -> bool:
 
 def _check_limits(values: dict[str, Any]) -> None:
     """Before anything is read or solved."""
+    from ..grid.arguments import whole_number
     from ..inputs.limits import MAX_HOURS, MAX_SAMPLES, check_limit
 
-    for name, limit in {"hours": MAX_HOURS, "hours_before": MAX_HOURS, "samples": MAX_SAMPLES}.items():
-        check_limit(f"{name.partition('_')[0]} in --{name.replace('_', '-')}", values.get(name) or 0, limit)
-    for name, seconds in values.items():
-        if name.endswith("time_limit") and not seconds >= 0:
-            raise InputError(f"--{name.replace('_', '-')} is {seconds:g}. Give seconds, or inf for no limit.")
+    for name, value in given(**values).items():
+        if name in ("hours", "hours_before"):
+            check_limit(f"hours in {flag(name)}", value, MAX_HOURS)
+        elif name.endswith("samples"):
+            check_limit(f"samples in {flag(name)}", whole_number(value, flag(name), at_least=1), MAX_SAMPLES)
+        elif name.endswith("seed"):
+            whole_number(value, flag(name))
+        elif name.endswith("time_limit") and not value >= 0:
+            raise InputError(f"{flag(name)} is {value:g}. Give seconds, or inf for no limit.")
 
 
 def _parameters(**annotations: Any) -> list[Parameter]:

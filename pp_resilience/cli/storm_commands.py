@@ -10,6 +10,7 @@ import pp_resilience as ppr
 
 from .options import (
     Accuracy,
+    ConflictError,
     LoadScale,
     RepairHours,
     Restoring,
@@ -23,6 +24,7 @@ from .options import (
     library_option,
     listed,
     option,
+    refuse_both,
 )
 from .runner import study
 
@@ -88,8 +90,7 @@ def harden(
     solving: Solving,
 ) -> None:
     """Choose lines to harden and units to commit, and check the plan in AC."""
-    if None not in (hardening_cost, cost_per_km):
-        raise ppr.InputError("Give --hardening-cost or --cost-per-km, not both.")
+    refuse_both(hardening_cost=hardening_cost, cost_per_km=cost_per_km)
     if not solving.worth:
         sampling.refuse("with --no-worth")
         restoring.refuse("with --no-worth")
@@ -144,7 +145,8 @@ def expand(
     solving: Solving,
 ) -> None:
     """Choose new lines against a storm whose failure probabilities are uncertain."""
-    if (candidates is None) == (cost_per_km is None):
+    refuse_both(candidates=candidates, cost_per_km=cost_per_km)
+    if candidates is None and cost_per_km is None:
         raise ppr.InputError(
             "Give either --candidates FILE, or --cost-per-km to double the exposed corridors."
         )
@@ -201,7 +203,9 @@ def secure(
     """Test today's dispatch against a storm, and recommend one that rides it out."""
     axes = [[unit.strip() for unit in axis.split("+")] for axis in listed(project or "")]
     if (track is None) == (scenarios is None):
-        raise ppr.InputError("Give either a TRACK, or --scenarios FILE.")
+        raise ConflictError(
+            "Give either a TRACK, or --scenarios FILE.", track=["scenarios"], scenarios=["track"]
+        )
     if len(axes) not in (0, 2):
         raise ppr.InputError(f'--project is "{project}". Give two units or groups, as "gen 1,gen 2+gen 3".')
     settings = given(
@@ -223,8 +227,8 @@ def secure(
             "seed": sampling.seed + 1,  # not the storms that the plan was made for
         }
     else:
-        choice.refuse("without a TRACK")
-        sampling.refuse("without a TRACK")
+        choice.refuse("with --scenarios")
+        sampling.refuse("with --scenarios")
         source = run.table(scenarios)
     region = ppr.security_region(run.net, source, executor=run.executor, **settings)
     run.attempt("today", region.check, solving.time_limit, "the test of today's dispatch")

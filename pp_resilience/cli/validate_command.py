@@ -74,16 +74,17 @@ def validate(
     folder = None if out is None else Folder(out, settings)
     with open_session(net, folder, files, reporting, running) as run:
         check = run.check(plan, limits.check_time_limit, **further)
-        run.add("plan", plan)
+        if out is not None and plan_file.resolve() == (out / "repaired_plan.ppr").resolve():
+            run.results["plan"] = plan  # a copy would replace the DC plan beside it
+        else:
+            run.add("plan", plan)
         holds = check.ok
         if repair:
             repaired = run.repair(plan, check, limits.repair_time_limit)
-            if isinstance(result := run.results.get("repair"), ppr.AcRepair):
-                holds = (
-                    run.check(repaired, limits.check_time_limit, "repaired_ac", **further)
-                    if further
-                    else result
-                ).ok
+            if "repair" in run.results:
+                holds = run.results["repair"].ok
+                if further:
+                    holds = run.check(repaired, limits.check_time_limit, "repaired_ac", **further).ok
                 if folder is None:
                     run.remarks.append("The repaired plan is not kept: give --out DIR to save it.")
     if not holds:

@@ -12,6 +12,7 @@ import pytest
 import pp_resilience as ppr
 from pp_resilience.cli import main
 from pp_resilience.cli.options import LIBRARY_DEFAULTS
+from pp_resilience.report.wording import Names
 from tests.grid.nets import random_net
 
 TRACK = """time,lon,lat,vmax_m_per_s,pressure_hpa,rmax_km
@@ -65,7 +66,9 @@ def exposure(net, run):
 
 
 def says(printed, result):
-    return set(result.summary().splitlines()) <= set(printed.out.splitlines())
+    net = ppr.read_net("net.json")
+    names = Names(result.planned_net(net) if isinstance(result, ppr.Plan) else net)
+    return set(names.within(result.summary()).splitlines()) <= set(printed.out.splitlines())
 
 
 def written(*names):
@@ -80,6 +83,26 @@ def test_assess_equals_the_library(net, run, exposure):
     assert expected.energy_not_served_mwh > 0 and says(printed, expected)
     np.testing.assert_allclose(pd.read_csv("out/assessment_hours.csv").shed_mw, expected.hours.shed_mw)
     written("map.gpkg", "exposure.ppr", "assessment.ppr")
+
+
+@pytest.mark.usefixtures("_without_report")
+def test_a_summary_gives_each_line_its_name(net, run):
+    printed = run("assess", "net.json", "storm.csv", "--out", "out", "--samples", "20", *WINDOW).out
+    for opening, file, column in (
+        ("Most at risk", "exposure", "total_failure_probability"),
+        ("Most to blame", "assessment", "share"),
+    ):
+        line = pd.read_csv(f"out/{file}_lines.csv", index_col="line")[column].idxmax()
+        assert f"{opening}: {net.line.name[line]} (line {line}, " in printed
+
+
+@pytest.mark.usefixtures("_without_report")
+def test_calibrate_takes_the_wind_options_of_the_other_commands(net, run):
+    track = ppr.read_track("storm.csv")
+    Path("past.csv").write_text(f"storm,line\n{track.name},=Line 2\n")
+    run("calibrate", "net.json", "past.csv", "storm.csv", "--open-sea", "--out", "out")
+    expected = ppr.fit_fragility(net, "past.csv", track, land=False)
+    assert ppr.load("out/fit.ppr").notes == expected.notes != ppr.fit_fragility(net, "past.csv", track).notes
 
 
 def test_assess_takes_the_choices_of_restoration_and_accuracy(net, run, exposure):
@@ -356,6 +379,9 @@ def test_storm_maintain(net, run, exposure):
         ("harden net.json storm.csv --no-ac --repair", "--repair needs"),
         ("harden net.json storm.csv --no-repair --repair-time-limit 5", "--repair-time-limit has no effect"),
         ("harden net.json storm.csv --worth-time-limit nan", "Give seconds"),
+        ("harden net.json storm.csv --seed -1", "--seed"),
+        ("protect net.json storm.csv --cost-per-km 1 --worth-samples 0", "--worth-samples"),
+        ("calibrate net.json past.csv storm.csv --open-sea --land-factor 0.9", "--land-factor has no effect"),
         ("harden --settings missing.toml", "missing.toml does not exist"),
         ("expand net.json storm.csv --cost-per-km 1 --no-worth --seed 5", "--seed has no effect"),
         ("secure net.json --scenarios listed.csv --wind-model holland", "--wind-model has no effect"),

@@ -40,6 +40,8 @@ def test_a_plan_that_needs_no_repair_is_saved_under_both_names(run):
     run("validate", "net.json", "out/repaired_plan.ppr", "--repair", "--out", "again")
     assert not Path("again/repair_changes.csv").exists()
     assert ppr.load("again/repaired_plan.ppr").objective == ppr.load("again/plan.ppr").objective
+    run("validate", "net.json", "out/repaired_plan.ppr", "--out", "out")
+    assert ppr.load("out/plan.ppr").status == "optimal"
 
 
 def test_each_result_is_on_disk_before_the_next_step_begins(run, monkeypatch):

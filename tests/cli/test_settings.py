@@ -64,9 +64,22 @@ def test_a_study_is_repeated_from_anywhere_and_options_override_it(run, tmp_path
 def test_a_changed_input_and_a_setting_that_no_longer_applies_are_named(run):
     run(*ASSESS, "--crews", "2", "--out", "out")
     Path("scale.csv").write_text("scale\n1\n1\n1\n")
-    error = run("assess", "--settings", "out/assess.toml", "--no-restoration", status=2).err
-    assert "../scale.csv has changed" in error and "net.json" not in error
-    assert "--crews has no effect" in error and "assess.toml sets crews" in error
+    said = run("assess", "--settings", "out/assess.toml", "--no-restoration").err
+    assert "../scale.csv has changed" in said and "net.json" not in said and "assess.toml sets crews" in said
+    assert ppr.load("out/assessment.ppr").storm_hours is None
+    error = run("assess", "--settings", "out/assess.toml", "--crews", "2", status=2).err
+    assert "--crews has no effect" in error and "assess.toml sets restoration" in error
+
+
+@pytest.mark.filterwarnings("default::pp_resilience.errors.ResilienceWarning")
+def test_an_option_takes_the_place_of_its_alternative_in_the_file(run):
+    study = "net = 'net.json'\ntrack = 'storm.csv'\nout = 'out'\ncost-per-km = 20\nsamples = 5\nseed = 2\n"
+    Path("study.toml").write_text(study)
+    run("harden", "--settings", "study.toml", "--hardening-cost", "7", "--no-worth", "--no-ac", *WINDOW)
+    assert set(ppr.load("out/plan.ppr").lines.hardening_cost) == {7}
+    assert not {"cost-per-km", "samples", "seed"} & set(tomllib.loads(Path("out/harden.toml").read_text()))
+    Path("study.toml").write_text(study + "hardening-cost = 7")
+    assert "not both" in run("harden", "--settings", "study.toml", status=2).err
 
 
 @pytest.mark.parametrize(

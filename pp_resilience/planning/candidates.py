@@ -33,6 +33,7 @@ _REQUIRED = ("length_km", "x_ohm_per_km", "max_i_ka")
 _DEFAULTS = {"r_ohm_per_km": 0.0, "c_nf_per_km": 0.0, "g_us_per_km": 0.0, "df": 1.0, "parallel": 1}
 _HAZARD_NUMBERS = ("span_m", "design_wind_m_per_s", "wind_factor")
 _TEXTS = ("name", "std_type", "type", "fragility", "terrain")
+SECOND_CIRCUIT = "second circuit of "  # how the name of a doubled corridor begins
 _OPTIONAL = (*_REQUIRED, *_DEFAULTS, *_HAZARD_NUMBERS, *_TEXTS, "max_loading_percent", "geo")
 _LINE_DATA = re.compile(
     r"(^|_)([rxbcg]|ohm|pu|ka|mva|mw|km|nf|rat(e|ing)\w*|circuits?|reactance|resistance|capacity|length|in_service)($|_)"
@@ -293,7 +294,7 @@ def double_corridors(
     copied = stretched(copied, line_length_km(net).loc[copied.index].to_numpy())
     table = copied[[column for column in ("from_bus", "to_bus", *_OPTIONAL) if column in copied]]
     return table.assign(
-        name=[f"second circuit of line {label}" for label in table.index],
+        name=[f"{SECOND_CIRCUIT}line {label}" for label in table.index],
         parallel=1,
         cost=table.length_km * (per_km + per_ohm * table.x_ohm_per_km),
     ).rename_axis("candidate")

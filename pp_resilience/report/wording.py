@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..grid.lengths import lengths_along
 from ..inputs.remarks import some
+from ..planning.candidates import SECOND_CIRCUIT
 
 MISSING = "–"
 _UNITS = {
@@ -145,7 +146,9 @@ class Names:
             table = None if self._net is None else self._net.get(element)
             given = table["name"].dropna() if isinstance(table, pd.DataFrame) and "name" in table else {}
             names = {key: printable(name, _LONGEST_NAME).strip() for key, name in given.items()}
-            self._own[element] = {key: name for key, name in names.items() if name != str(key)}
+            names = {key: name for key, name in names.items() if name != str(key)}
+            twins = {f"{SECOND_CIRCUIT}line {key}": SECOND_CIRCUIT + name for key, name in names.items()}
+            self._own[element] = {key: twins.get(name, name) for key, name in names.items()}
         return self._own[element].get(label, "")
 
     def name(self, element: str, label: Any) -> str:

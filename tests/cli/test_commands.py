@@ -98,8 +98,9 @@ def test_a_summary_gives_each_line_its_name(net, run):
 
 @pytest.mark.usefixtures("_without_report")
 def test_calibrate_takes_the_wind_options_of_the_other_commands(net, run):
+    pd.read_csv("storm.csv").assign(name="Ada").to_csv("storm.csv", index=False)
     track = ppr.read_track("storm.csv")
-    Path("past.csv").write_text(f"storm,line\n{track.name},=Line 2\n")
+    Path("past.csv").write_text("storm,line\nAda,=Line 2\n")
     run("calibrate", "net.json", "past.csv", "storm.csv", "--open-sea", "--out", "out")
     expected = ppr.fit_fragility(net, "past.csv", track, land=False)
     assert ppr.load("out/fit.ppr").notes == expected.notes != ppr.fit_fragility(net, "past.csv", track).notes

@@ -236,7 +236,7 @@ def test_elements_go_by_their_names():
     pp.create_buses(net, 4, 110.0, name=["Abel", "Adams", "7", None])
     for start, end, name in ((0, 1, None), (0, 1, "North"), (1, 3, "2"), (3, 3, "Line 3")):
         pp.create_line_from_parameters(net, start, end, 1, 0.1, 0.4, 0, 1, name=name)
-    pp.create_gen(net, 1, 0.0)
+    pp.create_gen(net, 1, 0.0, slack=True)
     names = Names(net)
     assert names.of(net.line.index, "line") == [
         "Abel – Adams (line 0)",
@@ -249,6 +249,10 @@ def test_elements_go_by_their_names():
         == "at “7” (bus 2), 1.2 pu; Adams (gen 0) and bus 3."
     )
     assert names.within("line 1 (40%), line 3 (9%)") == "North (line 1, 40%), line 3 (9%)"
+    pp.create_line_from_parameters(
+        net, 0, 1, 1, 0.1, 0.4, 0, 1, name=ppr.double_corridors(net, [1], cost_per_km=1).name[1]
+    )
+    assert Names(net).full("line", 4) == "second circuit of North (line 4)"
     assert plain("x" * 99 + " (line 1234)").endswith("x… (line 1234)")
 
 

@@ -129,9 +129,10 @@ class ExpansionPlan(Plan):
         ]
         if len(lines):
             named = [
-                f"{row.candidate} from bus {row.from_bus} to bus {row.to_bus}" for row in lines.itertuples()
+                f"candidate {row.candidate} from bus {row.from_bus} to bus {row.to_bus}"
+                for row in lines.itertuples()
             ]
-            rows.insert(1, f"Candidates: {some(named, 12)}.")
+            rows.insert(1, f"Namely {some(named, 12)}.")
         if self.status != "optimal":
             known = self.objective - self.costs["unproven_shedding"]
             rows.append(

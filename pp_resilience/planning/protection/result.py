@@ -153,6 +153,6 @@ class ProtectionPlan(Plan):
                 f"{nothing.extra_cost:,.0f} ± {nothing.extra_standard_error:,.0f} a year.",
             ]
             if len(best := chosen.benefit_cost_ratio.dropna().head(_NAMED_LINES)):
-                named = ", ".join(f"line {line} ({ratio:,.1f})" for line, ratio in best.items())
+                named = ", ".join(f"line {line} (ratio {ratio:,.1f})" for line, ratio in best.items())
                 rows.append(f"Most loss avoided for the cost: {named}.")
         return "\n".join([*rows, self.verdict(), *scope_in(self.notes)])

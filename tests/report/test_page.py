@@ -235,7 +235,7 @@ def test_elements_go_by_their_names():
     net = pp.create_empty_network()
     pp.create_buses(net, 4, 110.0, name=["Abel", "Adams", "7", None])
     for start, end, name in ((0, 1, None), (0, 1, "North"), (1, 3, "2"), (3, 3, "Line 3")):
-        pp.create_line_from_parameters(net, start, end, 1, 0.1, 0.4, 0, 1, name=name)
+        pp.create_line_from_parameters(net, start, end, 2, 0.1, 0.4, 0, 1, name=name)
     pp.create_gen(net, 1, 0.0, slack=True)
     names = Names(net)
     assert names.of(net.line.index, "line") == [

@@ -27,7 +27,7 @@ def own_states(
 ) -> list[State]:
     """The net's own set points, or those given. Slacks balance the intact grid; outages are then taken as they come."""
     grid = checker.grid
-    units = checker.grid.units
+    units = grid.units
     given = _given_outputs(grid, output_mw)
     demands = demand_mw(grid, load_scale, len(given) if len(given) > 1 else None)
     out = grid.branch_mask(() if lines_out is None else lines_out, "lines_out")

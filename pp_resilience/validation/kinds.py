@@ -110,7 +110,7 @@ KINDS: dict[type[Plan], PlanKind] = {
     StormMaintenancePlan: PlanKind(
         rules=PlanRules(storm_maintenance.check, storm_maintenance.costs),
         coupling=coupling.couple_storm_maintenance,
-        refresh=refresh.schedule_fields,
+        refresh=refresh.utilisation_fields,
         planner=plan_storm_maintenance,
         storm_response=storms.at_storm_voll,
         prices_of_lost_load=("voll", "storm_voll"),

@@ -24,9 +24,8 @@ _DAMPING_GROWTH = 3.0
 _MOST_DAMPING = 1e8
 _FEASIBLE = 1e-7
 _STATIONARY = 1e-3  # of the largest dual value
-_SIDES = np.array(
-    [[1.0], [-1.0]]
-)  # how the distances to the lower and to the upper bound change with a variable
+# How the distances to the lower and to the upper bound change with a variable.
+_SIDES = np.array([[1.0], [-1.0]])
 
 
 @dataclass(frozen=True)

@@ -170,9 +170,8 @@ class OpfModel:
             slope = np.diff(limit)[piece] / np.diff(mw)[piece]
             at_start = limit[piece] + slope * (start_mw - mw[piece])
             kept = at_start >= np.interp(start_mw, mw, limit) - self.ac.tolerance_mw
-            kept |= mw[piece + (start_mw > mw[0])] == np.clip(
-                start_mw, mw[0], mw[-1]
-            )  # beyond an end, the nearest piece
+            # Beyond an end of the curve, the nearest piece is kept.
+            kept |= mw[piece + (start_mw > mw[0])] == np.clip(start_mw, mw[0], mw[-1])
             rows = self.program.rows(-at_start[kept] / self.base_mva)
             self.program.add(rows, mvar, side)
             self.program.add(rows[:, None], moves, -slope[kept, None] * directions)

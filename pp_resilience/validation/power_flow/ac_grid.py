@@ -86,13 +86,19 @@ class AcGrid:
     @cached_property
     def has_other_steps(self) -> bool:
         """Whether a user could move a tap or shunt that the repair leaves alone, such as a second tap changer."""
-        net, second = (
-            self.net,
-            [numbers(self.net.trafo, "trafo", f"tap2_{end}", np.nan) for end in ("min", "max")],
-        )
+        net = self.net
+        second = [numbers(net.trafo, "trafo", f"tap2_{end}", np.nan) for end in ("min", "max")]
         ranges = (_step_limits(in_service(net, element, ()), element) for element in STEP_COLUMNS)
         has_range = sum(np.count_nonzero(low < high) for _, low, high in ranges)
         return bool(has_range > len(self.steps.names) or np.less(*second).any())
+
+    @cached_property
+    def branch_by_name(self) -> dict[tuple[str, Any], int]:
+        """The AC branch of each (element, label) that can be overloaded, which may be a switch in it."""
+        own = dict(zip(self.grid.branches.index, self.branch.tolist(), strict=True))
+        return own | {
+            ("switch", limit.switch): int(self.branch[k]) for k, limit in self.switch_limits.items()
+        }
 
     def _read_network(self, case: dict[str, Any], lookups: dict[str, Any]) -> None:
         from pandapower.pypower import idx_brch, idx_bus, idx_gen
@@ -209,7 +215,7 @@ class AcGrid:
             elif element == "trafo":
                 rated_kv[:, at] = table[["vn_hv_kv", "vn_lv_kv"]].to_numpy(float).T
             elif element.startswith("trafo3w"):
-                rated_kv[:, at] = 0.0  # nothing is results at the star point
+                rated_kv[:, at] = 0.0  # nothing is measured at the star point
                 rated_kv[int(element[-2:] != "hv"), at] = table[f"vn_{element[-2:]}_kv"]
         self.own_max_loading_percent = self.max_loading_percent.copy()
         self.max_loading_percent[list(self.switch_limits)] = 100.0

@@ -42,10 +42,7 @@ class Prover:
 
     @cached_property
     def _places(self) -> dict[tuple, int]:
-        ac = self.ac
-        places = {("bus", bus): node for bus, node in ac.bus_node.items()}
-        places |= dict(zip(ac.grid.branches.index, ac.branch.tolist(), strict=True))
-        return places | {("switch", limit.switch): ac.branch[k] for k, limit in ac.switch_limits.items()}
+        return {("bus", bus): node for bus, node in self.ac.bus_node.items()} | self.ac.branch_by_name
 
     def _limit(self, found: Violation) -> Limit | None:
         if found.kind not in ("voltage", "loading", "reactive_power"):
@@ -118,12 +115,8 @@ class Prover:
         if limit is None or (best := relaxation.best_value(limit, broken)) is None:
             return ""
         value = best.value * (found.limit if found.kind == "loading" else 1.0)
-        tolerance = {"pu": VOLTAGE_TOLERANCE_PU, "%": LOADING_TOLERANCE_PERCENT}.get(
-            found.unit, self.ac.tolerance_mw
-        )
-        if (value - found.limit) * (
-            1 if limit.is_upper else -1
-        ) <= 10 * tolerance:  # well beyond the LP's rounding
+        excess = value - found.limit if limit.is_upper else found.limit - value
+        if excess <= 10 * found.tolerance(self.ac.tolerance_mw):  # it must be well beyond the LP's rounding
             return ""
         return (
             f"Within the limits around it, no outputs, shedding or set points bring it "

@@ -12,7 +12,7 @@ from ...jit import cached_njit
 from ...operation.contingency.factors import filled_columns
 
 _kernel = cached_njit(nogil=True, error_model="numpy")
-_LEAST_PIVOT = 1e-10  # of its row; a smaller one is raised, and the next Newton step makes up for that
+_LEAST_PIVOT = 1e-10  # of its row: added to a singular block, and the next Newton step makes up for that
 
 
 class BlockPattern:

@@ -48,9 +48,8 @@ _CORRECTIONS = 6  # rounds of feeding the mismatch back
 _KEPT_SPLIT_GRIDS = 16
 _ANOTHER_SOLUTION_PU = 0.1
 _SAME_VOLTAGE_PU = 1e-7
-_RUN_LENGTH = (
-    24  # states that follow one another from warm starts; fixed, so that no verdict depends on the executor
-)
+# States that follow one another from warm starts. It is fixed, so that no verdict depends on the executor.
+_RUN_LENGTH = 24
 _DIVERGED = Violation("diverged", "net", None, np.nan, np.nan, "")
 NOT_CHECKED = Violation("not_checked", "net", None, np.nan, np.nan, "")
 
@@ -95,7 +94,7 @@ class AcChecker:
         self.ac = AcGrid(StateWriter(net, grid), self.voltage_range_pu)
         self.grid = self.ac.grid
         customised = power_flow is not None or options or net.user_pf_options
-        # Whether `solve_power_flow` predicts the user's power flow exactly.
+        # Whether `NewtonPowerFlow` predicts the user's power flow exactly.
         self.equations_are_exact = not customised and self.ac.is_exact
         self._split: dict[tuple, AcGrid] = {}
 
@@ -113,7 +112,7 @@ class AcChecker:
         return ac
 
     def check(self, state: State, start: np.ndarray | NewtonSolution | None = None) -> StateCheck:
-        """`start` is for `solve_power_flow` only: the user's power flow starts as it would alone."""
+        """`start` is for `NewtonPowerFlow` only: the user's power flow starts as it would alone."""
         ac = self.ac_grid_of(state)
         roles = ac.writer.roles(state)
         if not roles.reference.any():
@@ -318,9 +317,7 @@ def _check_run(
 ) -> list[StateCheck]:
     if check is not None:
         return [check(checker, state) for state in states]
-    last: dict[
-        tuple, NewtonSolution
-    ] = {}  # by the buses that are split, since each split has nodes of its own
+    last: dict[tuple, NewtonSolution] = {}  # by split, since each has nodes of its own
     outcomes = []
     for state in states:
         split = tuple(state.second_bar)

@@ -29,9 +29,8 @@ class AcEquations:
         self.rows, self.columns = ac.pattern.rows, ac.pattern.columns
         self.reference_entries = np.flatnonzero((self.energised & ~self.turning)[self.rows])
         shed = ac.admittance_shed(state.demand_mw - state.shed_mw, self.positions) * self.energised
-        at_own_step = ac.admittance_shed(
-            state.demand_mw - state.shed_mw, ac.steps.own
-        )  # as `demand_mva` has it
+        # `demand_mva` has already taken this off, at 1 pu and the net's own steps.
+        at_own_step = ac.admittance_shed(state.demand_mw - state.shed_mw, ac.steps.own)
         self._shed_at_1_pu = np.conj(at_own_step * self.energised)
         self._admittance = np.r_[self.ports.ravel(), ac.shunts(self.positions) * self.energised + shed]
 

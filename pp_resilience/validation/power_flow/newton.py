@@ -20,17 +20,14 @@ from .equations import AcEquations, distribute
 _NEWTON_STEPS = 25
 _STEPS_AFTER_SWITCHING = 8  # from a solution so near, more would only wander
 _SWITCHING_ROUNDS = 40
-_ROUGH, _FINE = (
-    10.0,
-    1e-3,
-)  # the mismatch while buses still switch, and at the end, in the grid's `tolerance_mw`
+# The mismatch while buses still switch, and at the end, in the grid's `tolerance_mw`.
+_ROUGH, _FINE = 10.0, 1e-3
 _RETURNS_TO_PV = 2  # for each node, so that the switching cannot cycle
 _LONGEST_STEP_PU = 0.2
 _PLAUSIBLE_VM_PU = (0.2, 2.5)  # outside it, Newton's method has diverged
 _KEEP_FACTORS = 0.03  # while a step cuts the mismatch to this share
-_LOW_VOLTAGE_PU = (
-    0.7  # a solution below it may be the unstable one of a pair, and is sought from the other starts too
-)
+# A solution below this may be the unstable one of a pair, and is sought from the other starts too.
+_LOW_VOLTAGE_PU = 0.7
 
 
 @dataclass(frozen=True)
@@ -41,25 +38,8 @@ class NewtonSolution:
     energised: np.ndarray
     flow_mw: np.ndarray  # by branch of the DC grid
     is_settled: bool  # whether any start would have led here
-    at_limit: (
-        np.ndarray
-    )  # by node: 1 where it has given up its voltage for its greatest Mvar, -1 for its least
-
-
-def solve_power_flow(
-    ac: AcGrid,
-    state: State,
-    roles: SourceRoles,
-    *,
-    offset_mva: np.ndarray | float = 0.0,
-    start: np.ndarray | NewtonSolution | None = None,
-) -> NewtonSolution | None:
-    """None if no start finds a solution, even without reactive limits. `offset_mva` is extra demand at each node.
-
-    `start` is a guess at the voltages, or the solution of a like state of the same `ac`. If the limits leave no
-    solution, the last one found is returned, with some of them broken.
-    """
-    return NewtonPowerFlow(ac, state, roles, offset_mva).run(start)
+    # By node: 1 where it has given up its voltage for its greatest Mvar, -1 for its least.
+    at_limit: np.ndarray
 
 
 def solve_at_set_points(ac: AcGrid, state: State, roles: SourceRoles) -> NewtonSolution | None:
@@ -84,6 +64,8 @@ class _Iterate:
 
 
 class NewtonPowerFlow:
+    """The power flow of one state. `offset_mva` is extra demand at each node."""
+
     def __init__(self, ac: AcGrid, state: State, roles: SourceRoles, offset_mva: np.ndarray | float):
         self.ac = ac
         self.state = state
@@ -132,7 +114,11 @@ class NewtonPowerFlow:
         return start_mw + part, np.where(filling[island], self.is_reference, participation)
 
     def run(self, start: np.ndarray | NewtonSolution | None) -> NewtonSolution | None:
-        """As `solve_power_flow`."""
+        """None if no start finds a solution, even without reactive limits.
+
+        `start` is a guess at the voltages, or the solution of a like state of the same grid. If the limits leave no
+        solution, the last one found is returned, with some of them broken.
+        """
         if isinstance(start, NewtonSolution):
             # Where the switching gets stuck depends on where it began, so only a settled solution is taken from here.
             point = self.solve(self.start_beside(start)) if start.is_settled else None

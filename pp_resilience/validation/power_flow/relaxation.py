@@ -140,8 +140,8 @@ class _LocalLp:
         low, high = range_mvar[:, nodes] / self.base
         self.mvar = self.model.variables("reactive power", len(low), lower=low, upper=high)
         drawn = self._add_branches(ac.two_ports(positions)[..., branches] / self.base)
+        most = (1 + LOADING_TOLERANCE_PERCENT) ** 2  # covers the check's tolerance at any limit of 1% or more
         for current, per_current, kept in zip(self.currents, self.per_current, rated, strict=True):
-            most = (1 + LOADING_TOLERANCE_PERCENT) ** 2
             self.model.add("rating", (current * per_current**2)[kept] <= most)
         inner = ~np.isin(self.nodes, ac.ends[:, whole.live & ~branches])
         self._add_balance(drawn, inner)

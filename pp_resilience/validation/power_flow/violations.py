@@ -29,9 +29,13 @@ class Violation(NamedTuple):
         """Equal for violations of one limit."""
         return self.kind, self.element, self.label, self.limit
 
+    def tolerance(self, tolerance_mw: float) -> float:
+        """In this violation's unit."""
+        return {"pu": VOLTAGE_TOLERANCE_PU, "%": LOADING_TOLERANCE_PERCENT}.get(self.unit, tolerance_mw)
+
     def is_no_worse_than(self, old: "Violation", tolerance_mw: float) -> bool:
         """A missing result is never excused."""
-        tolerance = {"pu": VOLTAGE_TOLERANCE_PU, "%": LOADING_TOLERANCE_PERCENT}.get(self.unit, tolerance_mw)
+        tolerance = self.tolerance(tolerance_mw)
         return (
             self.place == old.place and abs(self.value - self.limit) <= abs(old.value - old.limit) + tolerance
         )

@@ -65,7 +65,7 @@ def limits_excusing(ac: AcGrid, excused: list[Violation]) -> tuple[np.ndarray, n
             bus = ac.bus_node.index.get_loc(found.label)
             low[bus], high[bus] = min(low[bus], allowed), max(high[bus], allowed)
         else:
-            branch = _branch(ac, found)
+            branch = ac.branch_by_name[found.element, found.label]
             loading_pu[branch] = max(loading_pu[branch], allowed / found.limit)
     return low, high, loading_pu
 
@@ -75,17 +75,10 @@ def with_dead_islands_shed(ac: AcGrid, state: State) -> State:
     return _switched_off(ac, state, ~AcEquations(ac, state, ac.writer.roles(state)).energised)
 
 
-def _branch(ac: AcGrid, found: Violation) -> int:
-    """The AC branch of an overload, which may be that of a switch in it."""
-    limited = {("switch", limit.switch): branch for branch, limit in ac.switch_limits.items()}
-    name = found.element, found.label
-    return ac.branch[limited[name] if name in limited else ac.grid.branches.index.get_loc(name)]
-
-
 def _nodes(ac: AcGrid, found: Violation) -> np.ndarray:
     if found.kind == "voltage":
         return ac.bus_node.loc[[found.label]].to_numpy()
-    return ac.ends[:, _branch(ac, found)]
+    return ac.ends[:, ac.branch_by_name[found.element, found.label]]
 
 
 def _with_line_opened(

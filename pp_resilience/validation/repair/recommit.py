@@ -11,9 +11,8 @@ from ...operation.states import State
 from ..rules.audit import Audit
 from .corrective_opf import with_units_on
 
-_HOURS_OF_A_START = np.arange(
-    -1, 3
-)  # around a state's own: those that also fall short share the cost of a start
+# Around a state's own hour: those that also fall short share the cost of a start.
+_HOURS_OF_A_START = np.arange(-1, 3)
 
 
 def recommitted(

@@ -81,7 +81,7 @@ def _reserve_mw(audit: Audit, output: pd.DataFrame, storm: pd.DataFrame) -> pd.D
     return pd.DataFrame(reserve, output.index, output.columns)
 
 
-def schedule_fields(audit: Audit) -> dict[str, Any]:
+def utilisation_fields(audit: Audit) -> dict[str, Any]:
     return {"utilisation_percent": audit.states.line_loading_percent}
 
 
@@ -90,7 +90,7 @@ def maintenance_fields(audit: Audit) -> dict[str, Any]:
     plan = audit.plan
     curtailed = (states.upper_mw - states.output_mw)[plan.curtailment_mw.columns].clip(lower=0)
     scenarios = scenario_table(states, curtailed, maintenance.state_costs(audit).sum(axis=1))
-    return schedule_fields(audit) | {"curtailment_mw": curtailed, "scenarios": scenarios}
+    return utilisation_fields(audit) | {"curtailment_mw": curtailed, "scenarios": scenarios}
 
 
 def expansion_fields(audit: Audit) -> dict[str, Any]:

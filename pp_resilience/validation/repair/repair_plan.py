@@ -52,7 +52,7 @@ def repair_ac(
     """Make each state hold in AC at least cost, by voltage set points, taps, shunts, redispatch and shedding.
 
     Each state gets an AC optimal power flow at the plan's own prices. No limit is widened, and the plan's
-    rules, such as ramps, are kept. A hardening plan may get more reserve and commit more units.
+    rules, such as ramps, are kept. A hardening or commitment plan may get more reserve and commit more units.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ def repair_ac(
             run.status, notes = "finished", (_NO_TIME,)
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker, relaxes=not run.stopped))
     if run.stopped and after.states.ok.sum() < before.states.ok.sum():
-        return _unrepaired(plan, before, run.status)
+        return _as_given(plan, before, run.status)
     repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))
     return AcRepair(
         provenance=after.provenance,
@@ -166,7 +166,7 @@ def _replanned(
     return (second, ()) if second.rank < first.rank else (first, ("Planning again gave no better repair.",))
 
 
-def _unrepaired(plan: Plan, check: AcCheck, status: str) -> AcRepair:
+def _as_given(plan: Plan, check: AcCheck, status: str) -> AcRepair:
     """A repair that has moved the first hours, and not yet those that follow from them, can be worse than none."""
     note = "So far the repair held in fewer states than the plan, so the plan is returned as given."
     return AcRepair(

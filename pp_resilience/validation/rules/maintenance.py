@@ -6,14 +6,14 @@ import pandas as pd
 from ...grid.arguments import per_label
 from .audit import Audit
 from .network import check_demand
-from .schedules import check_schedule, job_cost
+from .schedules import check_jobs, job_cost
 
 
 def check(audit: Audit) -> None:
     states = audit.states
     settings = audit.settings
     units = audit.units
-    out = check_schedule(audit, _hours(audit), optional=False)
+    out = check_jobs(audit, _hours(audit), optional=False)
     names = states.index.unique("scenario")
     for number in range(len(settings["weights"])):
         audit.require("scenarios", str(number) in names, f"scenario {number}", "has no states")

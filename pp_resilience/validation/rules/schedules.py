@@ -7,7 +7,7 @@ from .audit import Audit
 from .network import nodes_after_splits
 
 
-def check_schedule(audit: Audit, hours: int, *, optional: bool) -> np.ndarray:
+def check_jobs(audit: Audit, hours: int, *, optional: bool) -> np.ndarray:
     """Returns hours by lines: is under maintenance."""
     jobs = audit.settings["jobs"].set_index("name")
     schedule = audit.plan.schedule

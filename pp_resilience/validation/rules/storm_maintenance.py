@@ -7,7 +7,7 @@ from ...grid.arguments import per_line
 from ...operation.states import INTACT, STORM
 from .audit import Audit
 from .network import check_demand
-from .schedules import check_schedule, job_cost
+from .schedules import check_jobs, job_cost
 
 
 def check(audit: Audit) -> None:
@@ -15,7 +15,7 @@ def check(audit: Audit) -> None:
     settings = audit.settings
     generated = generated_mw(audit)
     attacked = audit.grid.lines.isin(audit.plan.worst_attack)
-    maintained = check_schedule(audit, settings["hours"], optional=True)
+    maintained = check_jobs(audit, settings["hours"], optional=True)
     audit.at_least("over-generation", audit.plan.curtailment_mw, 0.0)
     audit.at_most("unit maximum", generated, audit.units.max_mw)
     for scenario, prefix, out in ((INTACT, "", maintained), (STORM, "storm_", attacked)):

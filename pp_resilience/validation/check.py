@@ -21,6 +21,7 @@ from ..grid.columns import flags
 from ..grid.types import Label, Labels, LoadScale, PerElement, TaskExecutor
 from ..hazard.exposure import FailureProbability
 from ..inputs.limits import MAX_SAMPLES, check_limit
+from ..inputs.remarks import counted
 from ..operation.plan import Plan
 from ..operation.states import State
 from ..result import Provenance
@@ -327,5 +328,5 @@ def _minimum_notes(checker: AcChecker, states: Sequence[State]) -> tuple[str, ..
         ).any()
         for state in states
     )
-    note = f"In {count} states a unit runs below its min_p_mw. The plan allows that, so it is no violation."
-    return (note,) if count else ()
+    note = f"In {counted(count, 'state')} a unit runs below its min_p_mw."
+    return (f"{note} The plan allows that, so it is no violation.",) if count else ()

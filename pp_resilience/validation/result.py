@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..inputs.remarks import counted
 from ..operation.plan import Plan
 from ..result import Result
 
@@ -77,7 +78,9 @@ class AcCheck(Result):
         for kind, group in found.groupby("kind", sort=False):
             worst = group.iloc[np.argmax(np.nan_to_num((group.value - group.limit).abs().to_numpy(float)))]
             count = len(group[["scenario", "hour"]].drop_duplicates())
-            rows.append(f"{kind.replace('_', ' ').capitalize()} in {count} states; {_described(worst)}.")
+            rows.append(
+                f"{kind.replace('_', ' ').capitalize()} in {counted(count, 'state')}; {_described(worst)}."
+            )
         rows += _beyond_dispatch(found)
         if found.preexisting.any():
             rows.append(
@@ -171,7 +174,7 @@ class AcRepair(Result):
             f"against {before.sum()} of {len(before)} before.",
             cost
             + (
-                f"More load is shed in {(shed > 0).sum()} states, up to {shed.max():,.2f} MW."
+                f"More load is shed in {counted((shed > 0).sum(), 'state')}, up to {shed.max():,.2f} MW."
                 if shed.max() > 0
                 else "No more load is shed."
             ),

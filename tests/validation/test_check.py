@@ -272,4 +272,4 @@ def test_a_plan_that_lets_a_unit_run_below_its_minimum_is_noted():
     net = feeder(km=10.0, min_p_mw=60.0)
     check = ppr.validate_ac(net, ppr.dispatch(net, load_scale=[0.5, 1.0]))
     assert check.ok
-    assert "In 1 states a unit runs below its min_p_mw" in check.notes[0]
+    assert "In 1 state a unit runs below its min_p_mw" in check.notes[0]

@@ -127,7 +127,7 @@ def test_a_state_without_a_solution_names_the_bus_that_collapses():
     far = pp.create_bus(net, 110.0)
     pp.create_line_from_parameters(net, 3, far, 900.0, 0.03, 0.2, 0.0, 1.0)
     pp.create_load(net, far, 60.0, 20.0)
-    assert f"Diverged in 1 states; first in intact, hour 0, at bus {far}." in ppr.validate_ac(net).summary()
+    assert f"Diverged in 1 state; first in intact, hour 0, at bus {far}." in ppr.validate_ac(net).summary()
     with pytest.raises(pp.LoadflowNotConverged):
         runpp(net)
 

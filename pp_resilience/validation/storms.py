@@ -45,16 +45,24 @@ def with_protection(audit: Audit, hours: list[State]) -> StormResponse:
 
 
 def within_reserve(audit: Audit, hours: list[State]) -> StormResponse:
-    """Once lines fail, the units of a schedule move only within their reserve."""
+    """Once lines fail, the units of a schedule move only within their reserve.
+
+    As in its planner, the load is then that of the storm, and the lines known to be down are out too.
+    """
+    plan, settings = audit.plan, audit.settings
+    storm_mw = audit.states.demand_mw.loc[plan.damaged_scenario].to_numpy()
+    known_out = audit.grid.branch_mask(settings.get("lines_out", ()), "lines_out")
     ranged = [
         replace(
             state,
+            demand_mw=demand_mw,
+            out=known_out & (state.hour >= settings.get("hours_passed", 0)),
             lower_mw=np.maximum(state.output_mw - reserve, np.minimum(np.asarray(state.lower_mw), 0)),
             upper_mw=state.output_mw + reserve,
         )
-        for state, reserve in zip(hours, audit.plan.reserve_mw.to_numpy(), strict=True)
+        for state, reserve, demand_mw in zip(hours, plan.reserve_mw.to_numpy(), storm_mw, strict=True)
     ]
-    return StormResponse(ranged, audit.shed_price(), getattr(audit.plan, "hardened", ()))
+    return StormResponse(ranged, audit.shed_price(), getattr(plan, "hardened", ()))
 
 
 def storm_states(

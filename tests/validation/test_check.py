@@ -148,6 +148,16 @@ def test_storm_samples_follow_the_seed_and_spare_hardened_lines():
     assert check.provenance.seed == 5
 
 
+def test_storm_samples_of_a_schedule_have_the_storms_load_and_the_lines_known_to_be_down():
+    net, storm = feeder(km=10.0, circuits=3), pd.DataFrame({0: [1.0]})
+    plan = ppr.plan_commitment(net, storm, storm_load_scale=0.5, lines_out=[1], samples=30, max_samples=200)
+    check = ppr.validate_ac(net, plan, failure_probability=storm, samples=1)
+    net.line["in_service"], net.load["scaling"] = [False, False, True], 0.5
+    pp.runpp(net, numba=False)
+    assert check.states.lines_out["sample 0", 0] == 2
+    assert check.loading_percent.iloc[-1, 2] == pytest.approx(net.res_line.loading_percent[2])
+
+
 def test_lines_are_given_by_name():
     net = feeder(km=10.0, max_i_ka=0.3, circuits=3)
     net.line["name"] = ["North", "Middle", "South"]

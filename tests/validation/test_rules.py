@@ -312,3 +312,12 @@ def test_every_rule_that_can_be_reported_has_a_tampering():
 def test_a_claim_of_optimality_needs_its_bound():
     plan = plan_of("hardening")
     assert set(check_rules(mesh(), replace(plan, lower_bound=plan.objective / 2)).rule) == {"bounds"}
+
+
+def test_a_hardened_line_without_a_price_is_not_free():
+    plan = plan_of("hardening")
+    prices = dict.fromkeys(mesh().line.index.drop(plan.hardened), 500.0)
+    costs = plan.costs.mask(plan.costs.index == "hardening", 0.0)
+    changes = {"costs": costs, "objective": costs.sum(), "lower_bound": 0.0, "status": "feasible"}
+    free = replace(plan, settings=plan.settings | {"hardening_cost": prices}, **changes)
+    assert set(ppr.check_rules(mesh(), free).rule) == {"budget", "cost"}

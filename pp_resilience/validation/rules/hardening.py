@@ -24,7 +24,7 @@ def _hardening_cost(audit: Audit) -> float:
     if isinstance(cost, dict | pd.Series):
         cost = pd.Series(cost)
         cost = cost.set_axis(resolve_labels(audit.net, "line", cost.index, what="hardening_cost"))
-    return float(pd.Series(cost, lines).loc[audit.plan.hardened].sum())
+    return float(pd.Series(cost, lines).loc[audit.plan.hardened].sum(skipna=False))
 
 
 def _check_hardening(audit: Audit) -> None:

@@ -91,8 +91,11 @@ def plan_for_ac(
         progress=progress,
         executor=executor,
     )
-    if repair.ok:
-        return new
-    after = repair.after.states.ok
-    note = f"The allowances come from a repair in which only {after.sum()} of {len(after)} states hold."
-    return replace(new, notes=(*new.notes, note))
+    notes = list(new.notes)
+    if not (after := repair.after.states.ok).all():
+        notes.append(
+            f"The allowances come from a repair in which only {after.sum()} of {len(after)} states hold."
+        )
+    if repair.status != "finished":
+        notes.append("The allowances come from a repair that was stopped early, so they may be too small.")
+    return replace(new, notes=tuple(notes))

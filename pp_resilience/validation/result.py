@@ -10,6 +10,7 @@ from ..operation.plan import Plan
 from ..result import Result
 
 _SHOWN = 3
+_AS_GIVEN = "The plan is returned as given: a DC plan, without losses or AC set points."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -126,7 +127,7 @@ class AcRepair(Result):
     ----------
     plan : Plan
         Of the same kind as the plan given, with status "repaired". A repair that is stopped while fewer
-        states hold than before returns the plan as given.
+        states hold than before returns the plan as given, and so without AC set points unless it had them.
     before : AcCheck
         The check of the plan given.
     after : AcCheck
@@ -145,7 +146,7 @@ class AcRepair(Result):
     provenance : Provenance
         The net's fingerprint and the versions.
     notes : tuple of str
-        Assumptions that the verdict rests on, and why planning again did not help, if it did not.
+        Assumptions that the verdict rests on, any OPF that did not converge, and why planning again did not help.
     """
 
     plan: Plan
@@ -169,15 +170,15 @@ class AcRepair(Result):
         cost = f"Extra cost {self.extra_cost:,.2f}{', after planning again' * self.replanned}. "
         if np.isnan(self.extra_cost):
             cost = "The plan's cost remains its DC estimate: these states are too few to price the repair. "
+        shed_text = (
+            f"More load is shed in {counted((shed > 0).sum(), 'state')}, up to {shed.max():,.2f} MW."
+            if shed.max() > 0
+            else "No more load is shed."
+        )
         rows = [
             f"AC repair {'succeeded' if self.ok else 'is INCOMPLETE'}: {after.sum()} of {len(after)} states hold, "
             f"against {before.sum()} of {len(before)} before.",
-            cost
-            + (
-                f"More load is shed in {counted((shed > 0).sum(), 'state')}, up to {shed.max():,.2f} MW."
-                if shed.max() > 0
-                else "No more load is shed."
-            ),
+            cost + shed_text if self.plan.status == "repaired" else _AS_GIVEN,
         ]
         if self.extra_cost < 0:
             rows.append(
@@ -186,9 +187,8 @@ class AcRepair(Result):
             )
         if self.status != "finished":
             cause = "was interrupted" if self.status == "interrupted" else "stopped at its time limit"
-            rows.append(
-                f"The repair {cause}. With more time it may {'cost less' if self.ok else 'mend more'}."
-            )
+            gain = "cost less" if self.ok and self.plan.status == "repaired" else "mend more"
+            rows.append(f"The repair {cause}. With more time it may {gain}.")
         return "\n".join(rows if self.ok else [*rows, *self.after.summary().splitlines()[1:]])
 
     def tables(self) -> dict[str, pd.DataFrame]:

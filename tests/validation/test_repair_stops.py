@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pp_resilience as ppr
+from pp_resilience.validation.opf import model
 from pp_resilience.validation.repair import attempts
 from tests.validation.cases import assert_holds, feeder
 
@@ -53,3 +54,16 @@ def test_a_repair_that_is_stopped_while_worse_than_none_returns_the_plan(monkeyp
     repair = ppr.repair_ac(net, plan)
     assert (repair.plan, repair.status, repair.extra_cost) == (plan, "interrupted", 0.0)
     assert repair.ok
+    assert "without losses or AC set points" in repair.summary()
+    assert "Extra cost" not in repair.summary()
+    monkeypatch.undo()
+    assert "stopped early" in ppr.plan_for_ac(net, plan, time_limit_s=0).notes[-1]
+
+
+def test_an_opf_that_does_not_converge_is_noted(monkeypatch):
+    net, minimise = feeder(km=90.0), model.minimise
+    plan = ppr.dispatch(net)
+    assert not ppr.repair_ac(net, plan).notes
+    monkeypatch.setattr(model, "minimise", lambda *given: replace(minimise(*given), converged=False))
+    repair = ppr.repair_ac(net, plan)
+    assert repair.ok and "In 1 state the OPF did not converge" in repair.notes[-1]

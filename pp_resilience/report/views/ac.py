@@ -90,6 +90,8 @@ def repair(result: AcRepair, names: Names) -> Iterator[Item]:
     )
     shed = result.changes.extra_shed_mw
     how = "new set points" + f", and up to {amount(shed.max())} MW more shed" * bool(shed.max() > 0)
+    if result.plan.status != "repaired":  # stopped while it was worse than none
+        how = "the check's own set points, which the plan lacks"
     yield from check(result.after, names, f" That is with {how}.")
     more = f"up to {amount(shed.max())} MW more in {counted((shed > 0).sum(), 'state')}"
     is_priced = pd.notna(result.extra_cost)

@@ -36,6 +36,7 @@ class RepairAttempt:
     changes: pd.DataFrame
     broken_rules: pd.DataFrame
     failures: int
+    unconverged: int  # the states that hold, though their OPF did not reach an optimum
     deficient: list[State]  # the states that fail or shed more, as they were before their repair; worst first
     ceiling_mw: np.ndarray  # states by units: for the next attempt to curtail less
 
@@ -139,7 +140,9 @@ class RepairRun:
         ceiling_mw: np.ndarray,
     ) -> RepairAttempt:
         coupling = self.kind.coupling(audit, audit.states.unpack(checker.grid)).under(ceiling_mw)
-        states, failed, narrowed = self._correct_all(checker, coupling, controls, cache)
+        states, corrections, narrowed = self._correct_all(checker, coupling, controls, cache)
+        failed = np.array([not (found and found.holds) for found in corrections])
+        unconverged = sum(found.holds and not found.converged for found in corrections if found)
         plan = repaired_plan(audit, States.collect(checker.grid, states), self.kind.refresh, self.kind.rules)
         changes = changes_table(planned, plan.states, checker.ac.tolerance_mw)
         changes["steps_moved"] = [len(state.steps) for state in states]
@@ -148,19 +151,19 @@ class RepairRun:
         deficient = [narrowed[row] for row in np.argsort(-short_mw, kind="stable") if short_mw[row] > 0]
         broken = self.kind.rules.broken(audit.of(plan))
         ceiling_mw = coupling.preventive_ceilings(states, audit.tolerance_mw)
-        return RepairAttempt(plan, checker, changes, broken, failed.sum(), deficient, ceiling_mw)
+        return RepairAttempt(plan, checker, changes, broken, failed.sum(), unconverged, deficient, ceiling_mw)
 
     def _correct_all(
         self, checker: AcChecker, coupling: StateCoupling, controls: AllowedControls, cache: _RepairCache
-    ) -> tuple[list[State], np.ndarray, dict[int, State]]:
-        """Each state's repair, where none was found, and each state within the range that earlier repairs left it."""
+    ) -> tuple[list[State], list[Correction | None], dict[int, State]]:
+        """Each state after its repair, what that repair found, and the state within the range left to it."""
         narrowed: dict[int, State] = {}
         done: dict[int, State] = {}
-        failed = np.zeros(len(coupling.states), bool)
+        corrections: list[Correction | None] = [None] * len(coupling.states)
         curtailable = np.array(
             [coupling.may_curtail and state.scenario != INTACT for state in coupling.states]
         )
-        with self._bar("AC repair", len(failed)) as bar:
+        with self._bar("AC repair", len(corrections)) as bar:
             for stage, may_curtail in product(coupling.stages(), (False, True)):
                 rows = stage[curtailable[stage] == may_curtail]
                 states = [coupling.narrowed(row, done) for row in rows]
@@ -176,8 +179,8 @@ class RepairRun:
                         weight=state.weight,
                     )
                     narrowed[row] = state
-                    failed[row] = not (answer and answer.holds)
-        return [done[row] for row in range(len(done))], failed, narrowed
+                    corrections[row] = answer
+        return [done[row] for row in range(len(done))], corrections, narrowed
 
     def _corrected(
         self, checker: AcChecker, function: Callable, states: list[State], bar: tqdm, known: dict

@@ -69,6 +69,7 @@ class _ModelError:
 class Correction(NamedTuple):
     state: State
     holds: bool  # but for violations that the net had before, and that are no worse
+    converged: bool = True  # if the OPF has not, a cheaper state may hold too
 
 
 def correct_state(checker: AcChecker, state: State, *, controls: AllowedControls) -> Correction | None:
@@ -106,7 +107,8 @@ def _corrected(
         solution = solve_opf(ac, problem)
         outcome = checker.check(solution.state)  # from a cold start, as a user's power flow has
         if all(any(new.is_no_worse_than(old, 0.0) for old in excused) for new in outcome.violations):
-            return Correction(as_run(outcome), not (outcome.violations and ladder and ladder.has_given_up))
+            holds = not (outcome.violations and ladder and ladder.has_given_up)
+            return Correction(as_run(outcome), holds, solution.converged)
         if solution.infeasibility_mva.sum() > ac.tolerance_mw:
             if not (ladder and (next_state := ladder.descend(problem, solution, outcome.violations))):
                 return None
@@ -121,7 +123,7 @@ def _corrected(
             margins = _INEXACT
         else:
             break
-    return Correction(as_run(outcome), False) if outcome.results else None
+    return Correction(as_run(outcome), False, solution.converged) if outcome.results else None
 
 
 def as_run(outcome: StateCheck) -> State:

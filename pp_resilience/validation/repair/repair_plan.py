@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ...errors import InfeasibleError, SolverError
 from ...grid.arguments import flag, time_limit
 from ...grid.types import Labels, LoadScale, TaskExecutor
+from ...inputs.remarks import counted
 from ...operation.plan import Plan
 from ..cases import UnitOutputs
 from ..check import check_arguments, check_plan
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
 _NO_TIME = "There was no time to plan again with allowances for AC."
+_UNCONVERGED = "In {} the OPF did not converge. Its last point holds in AC, but a cheaper one may too."
 _REPAIR_MARGIN = 1.3  # the time kept for repairing a new plan, over that of the first repair
 _PLANNING_SHARE = 0.5  # of the time that is left; the rest is for repairing the new plan
 
@@ -126,6 +128,8 @@ def repair_ac(
     after = run.completed(partial(check, best.plan, best.broken_rules, best.checker, relaxes=not run.stopped))
     if run.stopped and after.states.ok.sum() < before.states.ok.sum():
         return _as_given(plan, before, run.status)
+    if best.unconverged:
+        notes += (_UNCONVERGED.format(counted(best.unconverged, "state")),)
     repaired = run.completed(partial(kind.repriced, net, plan, best.plan, executor))
     return AcRepair(
         provenance=after.provenance,

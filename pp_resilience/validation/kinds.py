@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import nan
 from operator import attrgetter
 from typing import Any
 
@@ -132,7 +131,6 @@ KINDS: dict[type[Plan], PlanKind] = {
         aim=Aim.LEAST_CHANGE,
         replans=False,  # the new plan would hold other storms' hours, so the two repairs could not be compared
         prices_of_lost_load=(),
-        cost_before_repair=lambda plan: nan if plan.state_basis is None else plan.objective,
     ),
     SecureDispatch: PlanKind(
         rules=PlanRules(security.check, security.costs),

@@ -134,7 +134,7 @@ class AcRepair(Result):
         A fresh check of `plan`. Its `violations` and `broken_rules` are what remains wrong.
     extra_cost : float
         The rise in the objective, losses included. For a secure dispatch, the rise in hour 0's energy cost.
-        For a protection plan, a yearly estimate from what its states shed besides; NaN if it has no `state_basis`.
+        For a protection plan, a yearly estimate from what its states shed besides.
         It is negative where the grid carries more in AC than DC allowed, and so sheds less.
     changes : DataFrame
         By (scenario, hour): `raised_mw` and `lowered_mw` of the units, `extra_shed_mw`, `units_started`,
@@ -168,8 +168,6 @@ class AcRepair(Result):
         after = self.after.states.ok
         shed = self.changes.extra_shed_mw
         cost = f"Extra cost {self.extra_cost:,.2f}{', after planning again' * self.replanned}. "
-        if np.isnan(self.extra_cost):
-            cost = "The plan's cost remains its DC estimate: these states are too few to price the repair. "
         shed_text = (
             f"More load is shed in {counted((shed > 0).sum(), 'state')}, up to {shed.max():,.2f} MW."
             if shed.max() > 0

@@ -1,7 +1,5 @@
 """The repair costs little more than it must, and says what it costs."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
@@ -109,5 +107,3 @@ def test_a_protection_plan_pays_for_what_its_storms_shed_in_ac():
     assert repair.extra_cost == pytest.approx(2 * 3 * shed_mw * 1000.0, rel=1e-3)
     assert repair.plan.energy_not_served_mwh == pytest.approx(2 * 3 * shed_mw, rel=1e-3)
     assert ppr.repair_ac(net, repair.plan).plan.objective == pytest.approx(repair.plan.objective)
-    released = replace(plan, state_basis=None)
-    assert np.isnan(ppr.repair_ac(net, released).extra_cost)

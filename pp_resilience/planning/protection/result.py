@@ -62,7 +62,7 @@ class ProtectionPlan(Plan):
         `seconds`. The last row has the plan's own figures.
     states : States
         The planned grid "intact", and in the worst hour of some fresh storms: "storm 1" and so on.
-    state_basis : DataFrame or None
+    state_basis : DataFrame
         What `repair_ac` prices the states by: the `hours_per_year` that each stands for, and its `shed_mw` and
         `shed_cost` in DC. A storm's hours are its line-hours out over the lines out in its worst hour.
     """
@@ -78,7 +78,7 @@ class ProtectionPlan(Plan):
     storms_per_year: float
     samples: int
     fresh_samples: int
-    state_basis: pd.DataFrame | None = None
+    state_basis: pd.DataFrame
 
     @property
     def hardened(self) -> list[Hashable]:

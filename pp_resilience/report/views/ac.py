@@ -94,14 +94,12 @@ def repair(result: AcRepair, names: Names) -> Iterator[Item]:
         how = "the check's own set points, which the plan lacks"
     yield from check(result.after, names, f" That is with {how}.")
     more = f"up to {amount(shed.max())} MW more in {counted((shed > 0).sum(), 'state')}"
-    is_priced = pd.notna(result.extra_cost)
-    cost = names.money(result.extra_cost) if is_priced else "Not priced"
+    cost = names.money(result.extra_cost)
     yield Fact(
         AC, "Cost of the repair", cost, f"it sheds {more}" if shed.max() > 0 else "no more load is shed"
     )
     if shed.max() > 0:
-        left_out = "" if is_priced else " The cost and the saving are DC estimates, which leave that out."
-        yield Caveat(f"To hold in AC the grid sheds more load than in DC: {more}.{left_out}", Weight.AC)
+        yield Caveat(f"To hold in AC the grid sheds more load than in DC: {more}.", Weight.AC)
     if result.status != "finished" and not result.ok:
         cause = "at its time limit" if result.status == "time_limit" else "by Ctrl-C"
         yield Caveat(

@@ -18,9 +18,6 @@ from ..rules.audit import Audit
 from ..rules.plan_rules import PlanRules
 
 _NOTE = "Repaired for AC: outputs cover the losses, and flows are AC flows. Worst cases and bounds were found in DC."
-_ESTIMATE_NOTE = (
-    "Costs and energies are still the DC estimates. What the repair sheds besides is not in them."
-)
 _SCALED_NOTE = (
     "The cost of shedding in AC beyond the DC estimate is scaled from the intact grid and the worst hour of {storms} "
     "storms, as if it went with the number of lines out. Losses are not priced, and the alternatives are in DC."
@@ -107,8 +104,6 @@ def expansion_fields(audit: Audit) -> dict[str, Any]:
 def protection_fields(audit: Audit) -> dict[str, Any]:
     """Its loss was measured in DC on many storms. What its few states shed besides in AC is scaled to a year."""
     plan = audit.plan
-    if plan.state_basis is None:
-        return {"notes": tuple(dict.fromkeys([*plan.notes, _ESTIMATE_NOTE]))}
     dc = plan.alternatives.loc["plan"]
     more_mwh, error_mwh = protection.shed_beyond_dc(audit, "shed_mw")
     cost_error = protection.shed_beyond_dc(audit, "shed_cost")[1]

@@ -136,11 +136,10 @@ def shed_beyond_dc(audit: Audit, column: str) -> tuple[float, float]:
 def costs(audit: Audit) -> dict[str, float]:
     yearly, is_built, price = _yearly(audit), _is_built(audit), audit.shed_price()
     plan = audit.plan
-    in_ac = audit.repaired and plan.state_basis is not None
-    dc_mwh = plan.alternatives.energy_not_served_mwh["plan"] if in_ac else plan.energy_not_served_mwh
+    dc_mwh = plan.alternatives.energy_not_served_mwh["plan"] if audit.repaired else plan.energy_not_served_mwh
     parts = {"hardening": yearly[~is_built].sum(), "building": yearly[is_built].sum()}
     if len(prices := set(price[audit.grid.loads.consumes])) == 1:  # otherwise it matters which load is lost
         parts["shedding"] = dc_mwh * prices.pop()
-    if in_ac:
+    if audit.repaired:
         parts["ac_shedding"] = max(shed_beyond_dc(audit, "shed_cost")[0], -plan.costs["shedding"])
     return parts if audit.settings["tail_weight"] else parts | {"tail": 0.0}

@@ -16,25 +16,24 @@ MAT_MARK = b"MATLAB "
 _MATRICES = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "dclinecost", "genthermal")
 _NAME_LISTS = ("bus_name", "gen_name", "branch_name", "gentype", "genfuel")
 # Descriptions, and the results of an earlier run.
-_IDLE = {
-    "version",
-    "areas",
-    "name",
-    "success",
-    "et",
-    "iterations",
-    "order",
-    "f",
-    "x",
-    "mu",
-    "var",
-    "raw",
-    "om",
-}
+_IDLE = (
+    *("version", "areas", "name"),
+    *("success", "et", "iterations", "order", "f", "x", "mu", "var", "raw", "om"),
+)
 _RESAVE = "In MATLAB or Octave, run mpc = loadcase(...); save('case.mat', 'mpc', '-v7'), and give that file."
 _TEXT = r"'(?:[^'\n]|'')*'"
 _COMMENT = re.compile(rf"({_TEXT})|^[ \t]*%\{{[ \t]*$[\s\S]*?^[ \t]*%\}}|[%#].*", re.MULTILINE)
-_ASSIGNMENT = re.compile(r"(?:^|;)[ \t]*\w+\.(\w+)(?:\.\w+)*[ \t]*(\(.*?\))?[ \t]*=(?!=)\s*", re.MULTILINE)
+_STATEMENT = r"(?:^|[;,])[ \t]*"
+# `part` is an index, or the sign of Octave's +=.
+_ASSIGNMENT = re.compile(
+    rf"{_STATEMENT}(?P<struct>[A-Za-z_]\w*)\.(?P<field>\w+)(?:\.\w+)*[ \t]*"
+    r"(?P<part>(?:\(.*?\)|\{.*?\})?[ \t]*[-+*/^.]*)=(?!=)\s*",
+    re.MULTILINE,
+)
+_BLOCK_EDGE = re.compile(
+    rf"{_TEXT}|{_STATEMENT}(?:(?P<opens>if|for|while|switch)\b|(?P<closes>end\w*)[ \t]*(?=[;,]|$))",
+    re.MULTILINE,
+)
 _VALUE = re.compile(rf"(?:\[([^\]=]*)\]|\{{((?:{_TEXT}|[^}}'])*+)\}}|([^\s;\[{{]+))[ \t]*(?=[;,\n]|\Z)")
 _CABLE = re.compile(r"%.*\b(cable|underground|submarine)\b", re.IGNORECASE)
 _ROW = re.compile(r"(?:\.\.\..*\n|[^;\n])+")
@@ -45,23 +44,25 @@ def case_from_script(text: str, path: FilePath) -> dict[str, Any]:
     code = _COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
     assignments = list(_ASSIGNMENT.finditer(code))
     case: dict[str, Any] = {}
-    if unread := _unread(assignment[1] for assignment in assignments):
+    if unread := _unread(assignment["field"] for assignment in assignments):
         case["unread"] = unread
+    edges = [edge for edge in _BLOCK_EDGE.finditer(code) if edge.lastgroup]
     for assignment in assignments:
-        field = assignment[1]
+        field = assignment["field"]
         if field not in _MATRICES + _NAME_LISTS:
             continue
         line = code.count("\n", 0, assignment.end()) + 1
-        if assignment[2] and rescale(case, code, assignment.start()):
+        if assignment["part"] and rescale(case, code, assignment.start()):
             continue
         value = _VALUE.match(code, assignment.end())
         closer = {"[": "]", "{": "}"}.get(code[assignment.end() : assignment.end() + 1], "\n")
         if not value and closer not in code[assignment.end() :]:
             raise damaged(path, f"mpc.{field}, which starts on line {line}, never ends")
-        if assignment[2] or not value:
-            raise InputError(
-                f"{path}, line {line}: mpc.{field} is computed, and scripts are not run. {_RESAVE}"
-            )
+        depth = sum(1 if edge["opens"] else -1 for edge in edges if edge.start() < assignment.start())
+        if assignment["part"] or not value or depth > 0:
+            raise _computed(f"mpc.{field}", path, line)
+        if field == "bus":
+            _refuse_later_change(code, assignment, path)
         body = value[1] or value[2] or value[3] or ""
         if field in _NAME_LISTS:
             _store_names(case, field, _cells(body))
@@ -72,6 +73,19 @@ def case_from_script(text: str, path: FilePath) -> dict[str, Any]:
             if any(cables := [bool(_CABLE.search(lines[number - 1])) for number in row_lines]):
                 case["is_cable"] = cables
     return case
+
+
+def _refuse_later_change(code: str, assignment: re.Match[str], path: FilePath) -> None:
+    """Such as mpc = scale_load(2, mpc). MATPOWER's toggles only switch on fields that are there."""
+    struct = assignment["struct"]
+    target = rf"{struct}|\[[^\]\n]*\b{struct}\b[^\]\n]*\]"
+    change = re.compile(rf"{_STATEMENT}(?:{target})[ \t]*=(?!=|[ \t]*toggle_\w+\(\w+, *'on'\))", re.MULTILINE)
+    if found := change.search(code, assignment.end()):
+        raise _computed(struct, path, code.count("\n", 0, found.end()) + 1)
+
+
+def _computed(name: str, path: FilePath, line: int) -> InputError:
+    return InputError(f"{path}, line {line}: {name} is computed, and scripts are not run. {_RESAVE}")
 
 
 def _unread(fields: Iterable[str]) -> list[str]:

@@ -120,6 +120,11 @@ def test_fields_that_are_left_out_are_named(tmp_path):
         (TEXT[: TEXT.index("mpc.branch")], "no mpc.branch"),
         (TEXT + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n", "line 42: mpc.bus is computed"),
         (TEXT.replace("0.9;\n];", "0.9;\n] / 2;"), "mpc.bus is computed"),
+        (TEXT + "mpc = scale_load(2, mpc);\n", "line 42: mpc is computed"),
+        (TEXT + "[mpc.bus, mpc.gen] = scale_load(2, mpc.bus, mpc.gen);\n", "line 42: mpc is computed"),
+        (TEXT + "mpc.bus(:, 3) *= 2;\n", "line 42: mpc.bus is computed"),
+        (TEXT + "for k = 1:2, mpc.branch(k, 11) = 0; end\n", "line 42: mpc.branch is computed"),
+        (TEXT + "if small\n  mpc.baseMVA = 10;\nend\n", "line 43: mpc.baseMVA is computed"),
         (TEXT.replace("\t60\t15", "\t60/3\t15"), "line 12 holds something other"),
         (TEXT.replace("\t60\t15", "\t60"), "line 12 has 12 numbers"),
         (TEXT.replace("\t60\t15", "\tNaN\t15"), "row 3, column 3 is NaN"),
@@ -137,6 +142,12 @@ def test_faulty_scripts(text, message, tmp_path):
     (tmp_path / "case.m").write_text(text)
     with pytest.raises(InputError, match=message):
         read_net(tmp_path / "case.m")
+
+
+def test_code_that_changes_no_data_is_passed_over():
+    names = "mpc = struct();\nif nargin < 1, n = 1; end\nmpc.gen_name = {'A, for sale'; 'B'; 'C'};\n"
+    text = TEXT.replace("mpc.version", names + "mpc.version") + "mpc = toggle_dcline(mpc, 'on');\n"
+    assert np.array_equal(case_from_script(text, SAMPLE)["bus"], case_from_script(TEXT, SAMPLE)["bus"])
 
 
 def test_truncated_mat_file(tmp_path):

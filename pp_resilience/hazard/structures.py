@@ -140,8 +140,7 @@ def structures_of(
     series = _curves_by_line(lines, vn_kv, fragility, curves or {})
     gains = _gains(hardened_strength)
     spans_m = number_column(lines, "span_m", default=span_m or np.nan, minimum=1, maximum=10_000).to_numpy()
-    spans_m = np.where(np.isnan(spans_m), [each[0].span_m for each in series], spans_m)
-    towers = 1000 * length_km / spans_m
+    towers = 1000 * length_km / np.where(np.isnan(spans_m), list(map(_usual_span_m, series)), spans_m)
     design_winds = number_column(
         lines, "design_wind_m_per_s", default=np.nan, minimum=1, maximum=200
     ).to_numpy()
@@ -153,11 +152,12 @@ def structures_of(
         check_choice(f"net.line, row {label}, column 'terrain'", terrains[line] or terrain, GUST_FACTORS)
         for is_twin, curve in product((False, True) if twins else (False,), series[line]):
             strength = _strength(curve, design_winds[line], label)
+            own_towers = 1000 * length_km[line] / curve.span_m if np.isnan(spans_m[line]) else towers[line]
             if is_twin or is_hardened[line]:
                 curve, gain = _hardened(curve, gains)
                 strength *= gain
             scale = measure_ratio(measure, curve.measure, terrains[line] or terrain) / strength
-            units = towers[line] if curve.unit_km is None else length_km[line] / curve.unit_km
+            units = own_towers if curve.unit_km is None else length_km[line] / curve.unit_km
             rows.append((line, used.setdefault(curve, len(used)), scale, units, is_twin))
     line_of, curve_of, wind_scale, unit_count, twin = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
     return Structures(
@@ -172,6 +172,11 @@ def structures_of(
         is_twin=twin > 0,
         gains=gains,
     )
+
+
+def _usual_span_m(series: Sequence[Fragility]) -> float:
+    """The shortest among the curves per tower. A curve per length of line says nothing about towers."""
+    return min((curve.span_m for curve in series if curve.unit_km is None), default=series[0].span_m)
 
 
 def line_voltages_kv(net: pandapowerNet, lines: pd.DataFrame) -> np.ndarray:

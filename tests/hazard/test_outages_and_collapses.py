@@ -146,3 +146,15 @@ def test_the_default_curve_is_the_fit_to_the_reported_counts(shared):
     split = [count for count in observed.COUNTS if count.of_345kv]
     high = sum(fit_outage_curve.predicted(DEFAULT_LAW, count)[1] * count.lines for count in split)
     assert high == pytest.approx(sum(count.of_345kv for count in split), rel=0.01)
+
+
+@pytest.mark.parametrize("other", ["line_outage", "quanta_tower"])
+def test_curves_in_series_keep_their_own_spans_in_any_order(other):
+    net = net_of(20)
+
+    def standing(fragility):
+        return 1 - in_gusts(net, [35.0], fragility=fragility).total_failure_probability.to_numpy()
+
+    for series in (["han_pole", other], [other, "han_pole"]):
+        assert standing(series) == pytest.approx(standing("han_pole") * standing(other))
+        assert in_gusts(net, [35.0], fragility=series).towers.tolist() == pytest.approx([3000 / 44] * 3)

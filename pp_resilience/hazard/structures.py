@@ -134,7 +134,6 @@ def structures_of(
     twins: bool = True,
 ) -> Structures:
     """Apply the arguments, and the columns of `net.line` that override them, for wind of a measure."""
-    check_choice("terrain", terrain, GUST_FACTORS)
     if span_m is not None:
         check_range("span_m", span_m, 1, 10_000)
     series = _curves_by_line(lines, vn_kv, fragility, curves or {})
@@ -144,19 +143,18 @@ def structures_of(
     design_winds = number_column(
         lines, "design_wind_m_per_s", default=np.nan, minimum=1, maximum=200
     ).to_numpy()
-    terrains = _texts(lines, "terrain")
+    terrains = line_terrains(lines, terrain)
     is_hardened = lines.index.isin(hardened)
     used: dict[Fragility, int] = {}
     rows = []
     for line, label in enumerate(lines.index):
-        check_choice(f"net.line, row {label}, column 'terrain'", terrains[line] or terrain, GUST_FACTORS)
         for is_twin, curve in product((False, True) if twins else (False,), series[line]):
             strength = _strength(curve, design_winds[line], label)
             own_towers = 1000 * length_km[line] / curve.span_m if np.isnan(spans_m[line]) else towers[line]
             if is_twin or is_hardened[line]:
                 curve, gain = _hardened(curve, gains)
                 strength *= gain
-            scale = measure_ratio(measure, curve.measure, terrains[line] or terrain) / strength
+            scale = measure_ratio(measure, curve.measure, terrains[line]) / strength
             units = own_towers if curve.unit_km is None else length_km[line] / curve.unit_km
             rows.append((line, used.setdefault(curve, len(used)), scale, units, is_twin))
     line_of, curve_of, wind_scale, unit_count, twin = np.array(rows, dtype=float).reshape(-1, 5).T.copy()
@@ -177,6 +175,15 @@ def structures_of(
 def _usual_span_m(series: Sequence[Fragility]) -> float:
     """The shortest among the curves per tower. A curve per length of line says nothing about towers."""
     return min((curve.span_m for curve in series if curve.unit_km is None), default=series[0].span_m)
+
+
+def line_terrains(lines: pd.DataFrame, terrain: str) -> list[str]:
+    """Each line's own, or else the argument."""
+    check_choice("terrain", terrain, GUST_FACTORS)
+    terrains = [text or terrain for text in _texts(lines, "terrain")]
+    for label, text in zip(lines.index, terrains, strict=True):
+        check_choice(f"net.line, row {label}, column 'terrain'", text, GUST_FACTORS)
+    return terrains
 
 
 def line_voltages_kv(net: pandapowerNet, lines: pd.DataFrame) -> np.ndarray:

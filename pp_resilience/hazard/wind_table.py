@@ -38,6 +38,7 @@ from .structures import (
     HardenedStrength,
     Structures,
     hardened_lines,
+    line_terrains,
     line_voltages_kv,
     overhead_lines,
     structures_of,
@@ -132,7 +133,7 @@ def expose_to_wind(
             )
     if len(rain) != len(wind):
         raise InputError(f"rain_mm_per_h has {len(rain)} hours, but wind_m_per_s has {len(wind)}.")
-    sustained = wind * measure_ratio(measure, "1min", terrain)
+    sustained = wind * [measure_ratio(measure, "1min", each) for each in line_terrains(lines, terrain)]
     failures = storm_damage(_hazard(structures, wind, rain), sustained, 0, sustained.max(axis=0))
     if not failures.probability.any():
         message = f"No line can fail: the wind peaks at {wind.max():.3g} m/s. Check the table and the curve."

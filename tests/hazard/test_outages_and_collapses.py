@@ -158,3 +158,8 @@ def test_curves_in_series_keep_their_own_spans_in_any_order(other):
     for series in (["han_pole", other], [other, "han_pole"]):
         assert standing(series) == pytest.approx(standing("han_pole") * standing(other))
         assert in_gusts(net, [35.0], fragility=series).towers.tolist() == pytest.approx([3000 / 44] * 3)
+
+
+def test_the_mean_wind_behind_a_gust_follows_the_terrain_of_its_line():
+    exposure = in_gusts(net_of(110, terrain=["inland", None, "at_sea"]), [40.0])
+    assert exposure.peak_wind_m_per_s.tolist() == pytest.approx([40 / 1.49, 40 / 1.23, 40 / 1.11])

@@ -37,7 +37,7 @@ class StudyHours:
 def choose_hours(
     survey: WindStudy, storms: Ensemble, start: Any, hours: int | None, loop: MemberLoop
 ) -> StudyHours:
-    """Choose the hours from a coarse survey. Storms that coexist share a clock; others have their own."""
+    """Choose the hours from a coarse survey. Storms that coexist, or are of one forecast cycle, share a clock."""
     if hours is not None:
         check_range("hours", hours, 1, MAX_HOURS, whole=True)
         hours = int(hours)
@@ -86,7 +86,10 @@ def _origins(storms: Ensemble, start: Any) -> tuple[list[pd.Timestamp], bool]:
     """The time from which each storm's hours are counted, and whether it is the same for all."""
     times = [track.table.index for track in storms.tracks]
     origins = [each[0].floor("h") for each in times]
-    if storms.storms_per_year is None and max(each[0] for each in times) <= min(each[-1] for each in times):
+    coexist = max(each[0] for each in times) <= min(each[-1] for each in times)
+    # One member of a forecast may have died out before another has formed.
+    cycles = {track.cycle for track in storms.tracks}
+    if storms.storms_per_year is None and (coexist or (len(cycles) == 1 and None not in cycles)):
         return [min(origins) if start is None else utc_time(start, "start")] * len(times), True
     if start is not None:
         raise InputError("start cannot be given for storms of different dates: each has its own.")

@@ -1,4 +1,5 @@
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
@@ -93,3 +94,12 @@ def test_executors_give_the_same_members(pool):
 def test_bad_ensembles(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_members_of_one_cycle_share_a_clock_though_they_do_not_overlap():
+    early, late = storm(), storm(landfall_time="2000-01-02")
+    members = [replace(track, cycle=early.table.index[0]) for track in (early, late)]
+    exposure = expose(NET, members)
+    assert exposure.member_starts == (exposure.start,) * 2
+    worst_hours = exposure.member_failure_probability.sum(axis=2).argmax(axis=1)
+    assert worst_hours[1] - worst_hours[0] == 24

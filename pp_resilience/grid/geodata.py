@@ -66,8 +66,9 @@ def attach_geodata(
 ) -> pandapowerNet:
     """Give a net bus points and line routes, converted to WGS84.
 
-    Elements that are not listed keep their coordinates, unless those are a drawing. With neither `buses` nor
-    `lines`, `crs` and `swap_axes` describe the coordinates that the net has already.
+    Elements that are not listed keep their coordinates. If the net's are a drawing, or otherwise no longitude and
+    latitude, they are dropped with a warning. With neither `buses` nor `lines`, `crs` and `swap_axes` describe
+    the coordinates that the net has already.
 
     Parameters
     ----------
@@ -98,6 +99,7 @@ def attach_geodata(
         raise InputError("bus_key and bus_layer describe the source buses=. Give it, or leave them out.")
     if lines is None and (line_key or line_layer):
         raise InputError("line_key and line_layer describe the source lines=. Give it, or leave them out.")
+    fault = ""
     if buses is None and lines is None:
         if crs is None and not swap_axes:
             raise InputError("attach_geodata needs buses=, lines=, or the crs= of the net's own coordinates.")
@@ -106,7 +108,7 @@ def attach_geodata(
             for element in ("bus", "line")
         )
     else:
-        points, routes = _shapes_worth_keeping(net)
+        points, routes, fault = _shapes_worth_keeping(net)
     sources = (("bus", buses, bus_key, bus_layer), ("line", lines, line_key, line_layer))
     if encoding is not None and not any(takes_encoding(source) for source in (buses, lines)):
         raise InputError("encoding applies to text files and Shapefiles, and no source is one. Leave it out.")
@@ -140,8 +142,12 @@ def attach_geodata(
             f"crs is {crs!r}, but the geodata declare their own coordinate system ({systems[0]}). Leave crs out, "
             "or correct the source."
         )
-    store_shapes(located, "bus", points)
-    store_shapes(located, "line", routes)
+    for element, kept in (("bus", points), ("line", routes)):
+        if fault and len(lost := kept.index[kept.isna() & _has_coordinates(net, element)]):
+            remark(
+                located, f"{element} geodata: the coordinates of {element} {some(lost)} are dropped. {fault}"
+            )
+        store_shapes(located, element, kept)
     located[CRS_KEY] = WGS84
     shapes = geographic_shapes(located)  # so that a fault shows now, and not at the first use
     if not located.get(SCHEMATIC_KEY) and (note := missed_buses_note(located, *shapes)):
@@ -160,12 +166,20 @@ def _record_routes(net: pandapowerNet, routes: pd.Series, features: dict[Any, st
         remark(net, text, warn=False)
 
 
-def _shapes_worth_keeping(net: pandapowerNet) -> tuple[pd.Series, pd.Series]:
+def _shapes_worth_keeping(net: pandapowerNet) -> tuple[pd.Series, pd.Series, str]:
+    """The net's own points and routes; or none, and why they cannot be used."""
     try:
-        return geographic_shapes(net)
-    except InputError:
+        return *geographic_shapes(net), ""
+    except InputError as error:
         points, routes = (pd.Series([None] * len(t), t.index, dtype=object) for t in (net.bus, net.line))
-        return points, routes
+        return points, routes, str(error)
+
+
+def _has_coordinates(net: pandapowerNet, element: str) -> pd.Series:
+    try:
+        return stored_shapes(net, element).notna()
+    except InputError:
+        return net[element]["geo"].notna()
 
 
 def _lines_at_moved_buses(net: pandapowerNet, old: pd.Series, new: pd.Series) -> pd.Series:

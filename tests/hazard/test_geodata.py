@@ -187,3 +187,9 @@ def test_files_across_180_read_back(tmp_path):
     assert line_routes(from_geojson).tolist() == line_routes(again).tolist()
     with pytest.raises(InputError, match=".gpkg or .geojson"):
         write_gis(tmp_path / "study.kml", net)
+
+
+def test_routes_in_another_system_are_not_dropped_in_silence():
+    route = shapely.to_geojson(shapely.LineString([(767_000, 2_501_000), (828_000, 2_524_000)]))
+    with pytest.warns(ResilienceWarning, match="coordinates of line 7 are dropped.*projected"):
+        attach_geodata(chain(geo=[route, None, None]), buses=BUSES)

@@ -300,9 +300,8 @@ def read_fragility(
             f"{locate(table)} needs one column of {list(_WIND_COLUMNS)} and one of {list(_VALUE_COLUMNS)}. "
             f"It has {list(table)}."
         )
-    measures: set[str] = (
-        {measure} if measure else {str(cell).lower() for cell in table.get("measure", []) if cell}
-    )
+    stated = table["measure"].dropna() if "measure" in table else []
+    measures: set[str] = {measure} if measure else {str(cell).lower() for cell in stated}
     if len(measures) != 1:
         raise InputError(
             f"{locate(table)} must declare one wind measure, of {MEASURES}. Pass measure=, or add a column "

@@ -163,3 +163,8 @@ def test_curves_in_series_keep_their_own_spans_in_any_order(other):
 def test_the_mean_wind_behind_a_gust_follows_the_terrain_of_its_line():
     exposure = in_gusts(net_of(110, terrain=["inland", None, "at_sea"]), [40.0])
     assert exposure.peak_wind_m_per_s.tolist() == pytest.approx([40 / 1.49, 40 / 1.23, 40 / 1.11])
+
+
+def test_a_curve_may_state_its_measure_in_one_row_only():
+    table = pd.DataFrame({"wind_m_per_s": [20, 60], "probability": [0, 1], "measure": ["gust", np.nan]})
+    assert read_fragility(table).measure == "gust"

@@ -14,20 +14,12 @@ from ..errors import InputError, ResilienceWarning
 from ..inputs import locate, number_column, read_table, resolve_labels
 from ..inputs.labels import element_names
 from ..inputs.nets import is_text_file
+from ..inputs.origin import origin_of
 from ..inputs.remarks import counted, some
 from .geokeys import BY_GEOMETRY, Owners, column_named, is_weak, key_columns, owners_by_key
 from .geolayers import has_own_encoding, is_gis_source, read_layer
 from .geomatch import match_by_ends, missed_km, voltage_column
 from .geoshapes import SHAPE_TYPES, WGS84, check_degrees
-
-__all__ = [
-    "COORDINATE_ALIASES",
-    "GeoSource",
-    "is_gis_source",
-    "read_element_shapes",
-    "read_layer",
-    "to_degrees",
-]
 
 COORDINATE_ALIASES = {
     **dict.fromkeys(("longitude", "long", "lng", "lon_deg", "longitude_deg", "x", "easting"), "lon"),
@@ -114,9 +106,8 @@ def read_element_shapes(net: Any, given: GeoSource, points: pd.Series) -> Elemen
     if can_match and not given.key:
         return _matched(net, given, table, crs, points, "since no column says which line a feature is")
     if keys:
-        resolve_labels(
-            net, given.element, keys[0][1], what=f"{given.element} geodata"
-        )  # raises, with near matches
+        # This raises, with near matches.
+        resolve_labels(net, given.element, keys[0][1], what=f"{given.element} geodata")
     raise InputError(
         f"{locate(table)} has no column that says which element a row is. It has {list(table)[:20]}, and needs one "
         f"of {[given.key] if given.key else key_columns(given.element)}, holding index labels or names. "
@@ -149,7 +140,7 @@ def _keys(table: pd.DataFrame, given: GeoSource) -> list[tuple[str, pd.Series]]:
     wanted = [given.key] if given.key else key_columns(given.element)
     keys = [(key, table[name]) for key in wanted if (name := column_named(table, key)) is not None]
     # The order of a file's rows says nothing about which element each one is.
-    if not (keys or given.key or len(table.attrs["origin"].row_numbers)):
+    if not (keys or given.key or len(origin_of(table).row_numbers)):
         return [("", table.index.to_series())]
     return keys
 
@@ -208,11 +199,8 @@ def _matched(
             f"{place}: no route was matched to a line by {how}. Check the coordinate system and the points of the "
             f"buses, or name the column of index labels or names with line_key. It has {list(table)[:20]}."
         )
-    numbers = (
-        np.array(rows) + 1
-        if not len(table.attrs["origin"].row_numbers)
-        else np.asarray(table.attrs["origin"].row_numbers)[table.index[rows]]
-    )
+    in_file = origin_of(table).row_numbers
+    numbers = np.asarray(in_file)[table.index[rows]] if len(in_file) else np.array(rows) + 1
     spare = np.delete(numbers, sorted({feature for chain in matched.values() for feature in chain}))
     lacking = [label for label in net.line.index if label not in matched]
     report = f"{place}: routes were matched by {how}, {why}. "

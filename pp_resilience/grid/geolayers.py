@@ -28,19 +28,8 @@ _DATASETS = (
     *_MARKS,
     *_JSON,
     *(".gdb", ".tab", ".mif", ".kml", ".gml", ".gpx", ".dxf", ".dgn", ".geojsonl", ".geojsons", ".topojson"),
-    *(
-        ".jsonfg",
-        ".osm",
-        ".pbf",
-        ".gmt",
-        ".jml",
-        ".e00",
-        ".sxf",
-        ".mbtiles",
-        ".pmtiles",
-        ".db",
-        ".spatialite",
-    ),
+    *(".jsonfg", ".osm", ".pbf", ".gmt", ".jml", ".e00", ".sxf"),
+    *(".mbtiles", ".pmtiles", ".db", ".spatialite"),
     *(".parquet", ".vrt", ".pol", ".arc", ".pnt", ".000"),
 )
 _ARCHIVES = (".zip", ".kmz", ".shz")

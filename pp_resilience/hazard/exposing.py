@@ -17,7 +17,7 @@ from ..grid.types import Labels, TaskExecutor
 from ..inputs import MAX_HOURS, check_limit
 from ..inputs.labels import element_names
 from ..result import Provenance
-from .coverage import map_notes, untyped_notes
+from .assumptions import map_notes, untyped_notes
 from .ensembles import Ensemble, ensemble
 from .exposure import Exposure
 from .failures import DamageTables

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..inputs import TableSource, locate, number_column, read_table
 from ..inputs.header import plain_name
+from ..inputs.origin import origin_of
 from ..inputs.units import conversion, parse_unit, split_name
 from .units import KNOT_M_PER_S, NAUTICAL_MILE_KM
 
@@ -103,7 +104,7 @@ def _with_a_column_for_each_quantity(table: pd.DataFrame, knots: int) -> pd.Data
 
 def _errors(table: pd.DataFrame, name: str, unit: str) -> np.ndarray:
     """Most agencies publish only the mean distance, which for a round normal error is π/2 times that on each axis."""
-    stated = table.attrs["origin"].units
+    stated = origin_of(table).units
     for wanted, share in ((name, 1), ("track" if unit == "km" else name, 2 / np.pi)):
         for column in table:
             stem, own = split_name(str(column))

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from ..errors import InputError, ResilienceWarning
 from ..grid.types import FilePath
 from ..inputs import TableSource, locate, read_table, resolve_labels
-from ..inputs.header import plain_name
 from ..inputs.remarks import some
 from .readers import read_tracks
-from .track import Track
+from .track import Track, storm_key
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -41,7 +40,7 @@ def read_history(net: pandapowerNet, history: TableSource, tracks: PastTracks) -
     names = table["storm"].astype(str).to_numpy()
     for name in dict.fromkeys(names):
         rows = table[names == name]
-        found = known.get(_key(name), [])
+        found = known.get(storm_key(name), [])
         if len(found) != 1:
             labels = some(
                 dict.fromkeys(t.label for each in ([found] if found else known.values()) for t in each)
@@ -61,16 +60,12 @@ def read_history(net: pandapowerNet, history: TableSource, tracks: PastTracks) -
     return list(storms.values())
 
 
-def _key(name: Any) -> str:
-    return plain_name(str(name).removesuffix(".0")).replace("_", "")
-
-
 def _by_name(tracks: PastTracks) -> tuple[dict[str, list[Track]], list[Track]]:
     """The tracks under each name that a history may use, and those that were given singly."""
     if isinstance(tracks, Mapping):
         if not all(isinstance(track, Track) for track in tracks.values()):
             raise InputError("As a dict, tracks must hold a Track for each name. Read them with read_track.")
-        return {_key(name): [track] for name, track in tracks.items()}, list(tracks.values())
+        return {storm_key(name): [track] for name, track in tracks.items()}, list(tracks.values())
     known: dict[str, list[Track]] = {}
     given = []
     for source in tracks if isinstance(tracks, list | tuple) else [tracks]:
@@ -78,6 +73,6 @@ def _by_name(tracks: PastTracks) -> tuple[dict[str, list[Track]], list[Track]]:
         given += found if len(found) == 1 else []
         for track in found:
             dated = track.name and f"{track.name} {track.year or track.table.index[0].year}"
-            for key in {_key(track.id), _key(track.name), _key(dated)} - {""}:
+            for key in {storm_key(track.id), storm_key(track.name), storm_key(dated)} - {""}:
                 known.setdefault(key, []).append(track)
     return known, given

@@ -11,7 +11,8 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from ..grid.geofiles import is_gis_source, read_layer, to_degrees
+from ..grid.geofiles import to_degrees
+from ..grid.geolayers import is_gis_source, read_layer
 from ..grid.types import FilePath
 from .coastline import is_on_land
 from .units import check_range

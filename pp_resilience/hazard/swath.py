@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..grid.geosphere import EARTH_RADIUS_KM, lon_lat, unit_vectors, wrap_lon
+from ..grid.geosphere import EARTH_RADIUS_KM, lon_lat, wrap_lon
 from .exposure import Exposure
 from .kernels import REACH_KM
 from .land import Land
 from .units import KNOT_M_PER_S
-from .wind import WindModel, peak_at_sea, peak_of
+from .wind import WindModel, peak_at_sea, peak_of, site_vectors
 
 SWATH_KNOTS = (34, 50, 64, 83, 96, 113, 137)
 """The agencies' three radii, and the lower limits of the Saffir-Simpson categories."""
@@ -35,7 +35,7 @@ def wind_swath(exposure: Exposure, lon: np.ndarray, lat: np.ndarray) -> dict[int
     lons = np.linspace(lon.min() - margin, lon.max() + margin, count)
     model = _wind_model(exposure)
     raster = np.meshgrid(lons, lats)
-    sites = _sites(*raster)
+    sites = site_vectors(*raster)
     wind = np.zeros((count, count))
     for track, weight in zip(exposure.tracks, exposure.member_weights, strict=True):
         wind += weight * peak_at_sea(model, track, sites).reshape(wind.shape)
@@ -61,9 +61,8 @@ def wind_areas(exposure: Exposure, hours: np.ndarray) -> Iterator[dict[int, shap
         lons = lon + _AROUND_EYE_DEG / max(np.cos(np.radians(lat)), 0.2)
         lats = np.clip(lat + _AROUND_EYE_DEG, -89, 89)
         raster = np.meshgrid(lons, lats)
-        wind = peak_of(model.field_at(motion, np.array([hour], float)), _sites(*raster)).reshape(
-            len(lats), -1
-        )
+        field = model.field_at(motion, np.array([hour], float))
+        wind = peak_of(field, site_vectors(*raster)).reshape(len(lats), -1)
         yield _areas(lons, lats, wind * land.wind_factor(*raster))
 
 
@@ -73,10 +72,6 @@ def _start(exposure: Exposure, member: int) -> pd.Timestamp:
 
 def _wind_model(exposure: Exposure) -> WindModel:
     return WindModel(exposure.model, exposure.batts_exponent, wind_radii=exposure.wind_radii)
-
-
-def _sites(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(unit_vectors(lon, lat).reshape(-1, 3).T)
 
 
 def _areas(lons: np.ndarray, lats: np.ndarray, wind: np.ndarray) -> dict[int, shapely.MultiPolygon]:

@@ -1,5 +1,6 @@
 """One storm's positions and intensity over time."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, TypeAlias
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..inputs.header import plain_name
 
 TRACK_COLUMNS = ("lon", "lat", "vmax_m_per_s", "pressure_hpa", "rmax_km")
 RADIUS_KNOTS = (34, 50, 64)
@@ -83,6 +85,11 @@ class Track:
             f"Track of {self.label}: {len(times)} fixes, "
             f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M} UTC{strength}"
         )
+
+
+def storm_key(name: object) -> str:
+    """One spelling for "Kong-rey 2018" and "KONGREY2018", and for 1330 and 1330.0. Numbers stay apart."""
+    return re.sub(r"(?<!\d)_|_(?!\d)", "", plain_name(str(name).removesuffix(".0")))
 
 
 def utc_time(value: Any, name: str) -> pd.Timestamp:

@@ -117,6 +117,11 @@ def _quadrant_axes(centres: np.ndarray) -> np.ndarray:
     return np.stack([east + north, east - north], axis=1) / np.sqrt(2)
 
 
+def site_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Points as the kernels take them: unit vectors, one to a column."""
+    return np.ascontiguousarray(unit_vectors(lon.ravel(), lat.ravel()).T)
+
+
 def within_reach(centres: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """False for the storm positions that cannot reach any site. Sites are unit vectors, one to a column."""
     middle = sites.mean(axis=1)
@@ -226,7 +231,7 @@ def peak_wind(
         raise InputError("lon and lat must be degrees, without NaN, and lat within ±90. Are the two swapped?")
     if not lon.size:
         return np.zeros(lon.shape)
-    sites = np.ascontiguousarray(unit_vectors(lon.ravel(), lat.ravel()).T)
+    sites = site_vectors(lon, lat)
     peak = peak_at_sea(wind_model, track, sites)
     reached = peak > 0
     peak[reached] *= ground.wind_factor(lon.ravel()[reached], lat.ravel()[reached])

@@ -28,7 +28,7 @@ from ..inputs.labels import LabelFinder, element_names
 from ..inputs.origin import origin_of
 from ..inputs.units import split_name
 from ..result import Provenance
-from .coverage import untyped_notes
+from .assumptions import untyped_notes
 from .exposure import Exposure
 from .failures import DamageTables, storm_damage
 from .library import DEFAULT_CURVE

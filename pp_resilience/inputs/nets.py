@@ -139,27 +139,25 @@ def _from_json(text: str, path: FilePath) -> Any:
         raise InputError(f"{path} is JSON, but not a pandapower net. {_FORMATS}")
     import pandapower
 
-    with _loading(path):
-        return pandapower.from_json(io.StringIO(text))
+    return pandapower.from_json(io.StringIO(text))
 
 
 def _from_excel(data: bytes, path: FilePath) -> Any:
     """The steps of pandapower's `from_excel`, which itself fails on the geodata sheets of version 2."""
     from pandapower.convert_format import convert_format
 
-    with _loading(path):
-        sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
-        if not {"bus", "parameters"} <= sheets.keys():
-            raise InputError(f"{path} lacks the sheets 'bus' and 'parameters' of a net. {_FORMATS}")
-        geodata = {name: sheets.pop(name) for name in ("bus_geodata", "line_geodata") if name in sheets}
-        if "line_geodata" in geodata:
-            geodata["line_geodata"] = _routes(geodata["line_geodata"])
-        net = net_from_sheets(sheets)
-        net.update(geodata)
-        convert_format(net)
-        # Excel has no lists, so the points of cost curves come back as text.
-        net.pwl_cost["points"] = net.pwl_cost["points"].map(_list_from_text).astype(object)
-        return net
+    sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+    if not {"bus", "parameters"} <= sheets.keys():
+        raise InputError(f"{path} lacks the sheets 'bus' and 'parameters' of a net. {_FORMATS}")
+    geodata = {name: sheets.pop(name) for name in ("bus_geodata", "line_geodata") if name in sheets}
+    if "line_geodata" in geodata:
+        geodata["line_geodata"] = _routes(geodata["line_geodata"])
+    net = net_from_sheets(sheets)
+    net.update(geodata)
+    convert_format(net)
+    # Excel has no lists, so the points of cost curves come back as text.
+    net.pwl_cost["points"] = net.pwl_cost["points"].map(_list_from_text).astype(object)
+    return net
 
 
 def _routes(sheet: pd.DataFrame) -> pd.DataFrame:

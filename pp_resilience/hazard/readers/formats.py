@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ...errors import InputError
-from ...grid.geofiles import is_gis_source, read_layer, to_degrees
+from ...grid.geofiles import to_degrees
+from ...grid.geolayers import is_gis_source, read_layer
 from ...grid.geoshapes import point_table
 from ...inputs import read_bytes, read_text
 from ...inputs.files import ZIP_MARK
@@ -30,7 +31,7 @@ from .lines import TextFile
 from .netcdf import NETCDF_MARKS, open_netcdf
 from .plain import read_plain
 from .simulated import MATLAB_MARK, read_chaz, read_climada, read_emanuel, read_mit
-from .synthetic import STORM_ROW, read_storm_catalogue
+from .storm_catalogue import STORM_ROW, read_storm_catalogue
 from .tcvitals import TCVITALS_ROW, read_tcvitals
 
 _TEXT_FORMATS: dict[re.Pattern[str], Callable[[TextFile], list[StormRecord]]] = {

@@ -1,7 +1,6 @@
 """Tracks as tables: the user's own, and forecasts such as those of Google's Weather Lab."""
 
 from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ from .columns import (
     warn_of_other_columns,
 )
 from .faulty_fixes import LONGEST_GAP_S, SKIPPED, implausible
-from .fixes import StormRecord, epoch_seconds, time_of, warn_of_faults
+from .fixes import StormRecord, epoch_seconds, ready, time_of, warn_of_faults
 
 _KEYS = ("id", "name", "member", "cycle")
 _DATE_PARTS = ("year", "month", "day")
@@ -76,9 +75,8 @@ def read_plain(source: Any, measure: str | None) -> list[StormRecord]:
         years = readable_numbers(table, "year")[0]
         if np.median(np.abs(years - (1970 + seconds / 31_556_952))) > 2:
             table["season"] = years
-    is_fix = ~np.isnan(fixes[:, 2:6]).all(
-        axis=1
-    )  # a member's rows may go on, empty, after its storm has gone
+    # A member's rows may go on, empty, after its storm has gone.
+    is_fix = ~np.isnan(fixes[:, 2:6]).all(axis=1)
     is_fix[list(unread)] = False
     rows_by_storm = _rows_by_storm(table, seconds, is_fix, used)
     warn_of_other_columns(table, used, has_wind=not np.isnan(wind).all())
@@ -104,16 +102,12 @@ def read_plain(source: Any, measure: str | None) -> list[StormRecord]:
             cycle=pd.Timestamp(cycle) if cycle else None,
             forecast_model=member,
             other_ids=(member,),
-            fixes=partial(_taken, fixes, rows),
+            fixes=ready(fixes[rows]),
             place=place,
             strict=not is_archive,
         )
         for (storm_id, name, member, cycle), rows in rows_by_storm
     ]
-
-
-def _taken(fixes: np.ndarray, rows: np.ndarray, _faults: list[str]) -> np.ndarray:
-    return fixes[rows]
 
 
 def _seconds(table: pd.DataFrame, unread: dict[int, str]) -> np.ndarray:
@@ -222,9 +216,8 @@ def _rows_by_storm(
     storms = []
     for rows in keys.groupby([c for c in keys if c != "name" or not has_ids], sort=False).indices.values():
         for part in _split_at_gaps(rows[is_fix[rows]], seconds):
-            storms.append(
-                (tuple(keys.iloc[part[-1], : len(_KEYS)]), part)
-            )  # a storm gets its name on the way
+            # The last row, since a storm gets its name on the way.
+            storms.append((tuple(keys.iloc[part[-1], : len(_KEYS)]), part))
     return sorted(storms, key=lambda storm: storm[1][0])
 
 

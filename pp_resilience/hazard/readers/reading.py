@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -14,10 +13,9 @@ import pandas as pd
 
 from ...errors import InputError
 from ...inputs import TableSource
-from ...inputs.header import plain_name
 from ...inputs.remarks import some
 from ..ensembles import Ensemble, catalogue, ensemble
-from ..track import Track, UtcTime
+from ..track import Track, UtcTime, storm_key
 from ..units import WindMeasure
 from .aids import Purpose, choose_forecasts, storm_of
 from .catalogues import Storm, yearly_frequencies
@@ -267,22 +265,19 @@ def _chosen(
 
 
 def _fitting(storms: list[StormRecord], wanted: Any, place: str) -> list[StormRecord]:
-    key = _key(wanted)
-    by_id = [storm for storm in storms if key in map(_key, (storm.id, *storm.other_ids))]
-    by_name = [storm for storm in storms if key in (_key(storm.name), _key(f"{storm.name} {storm.year}"))]
+    key = storm_key(wanted)
+    by_id = [storm for storm in storms if key in map(storm_key, (storm.id, *storm.other_ids))]
+    by_name = [
+        storm for storm in storms if key in (storm_key(storm.name), storm_key(f"{storm.name} {storm.year}"))
+    ]
     if key and (by_id or by_name):
         return by_id or by_name
     near = difflib.get_close_matches(
-        key.rstrip("0123456789"), {_key(storm.name) for storm in storms}, cutoff=0.75
+        key.rstrip("0123456789"), {storm_key(storm.name) for storm in storms}, cutoff=0.75
     )
-    likely = [storm for storm in storms if storm.name and _key(storm.name) in near]
+    likely = [storm for storm in storms if storm.name and storm_key(storm.name) in near]
     advice = f"Did you mean {_listed(likely)}?" if likely else f"It has {_listed(storms)}."
     raise InputError(f"{place} has no storm {wanted!r}. {advice}")
-
-
-def _key(text: Any) -> str:
-    """One spelling for "Kong-rey 2018" and "KONGREY2018". Numbers stay apart."""
-    return re.sub(r"(?<!\d)_|_(?!\d)", "", plain_name(text))
 
 
 def _listed(storms: list[StormRecord]) -> str:

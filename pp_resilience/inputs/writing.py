@@ -1,4 +1,4 @@
-"""Tables to CSV and Excel, with text that no spreadsheet will run as a formula."""
+"""Tables as CSV and rows as Excel cells, with text that no spreadsheet will run as a formula."""
 
 import math
 import re
@@ -10,28 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .files import FilePath, atomic_path, content_suffix
-from .limits import check_limit
+from .files import FilePath, atomic_path
 
 _FORMULA_START = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
-_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
-def write_table(frame: pd.DataFrame, path: FilePath, *, index: bool = True) -> None:
-    """Write a table as .csv (UTF-8), .csv.gz or .xlsx, replacing `path` only once it is complete.
+def write_table(frame: pd.DataFrame, path: FilePath) -> None:
+    """Write a table and its index as CSV in UTF-8, replacing `path` only once it is complete.
 
-    In CSV, text that starts like a formula gets a leading apostrophe, which `read_table` takes off again.
+    Text that starts like a formula gets a leading apostrophe, which `read_table` takes off again.
     """
-    is_excel = Path(path).suffix.lower() == ".xlsx"
-    if not is_excel and content_suffix(path) != ".csv":
-        raise InputError(f"{path}: a table is written as .csv, .csv.gz or .xlsx. Use one of these endings.")
     flat = frame.set_axis([_flat_name(name) for name in frame.columns], axis=1)
-    if index:
-        names = ["" if name is None else name for name in frame.index.names]
-        flat = flat.reset_index(names=names, allow_duplicates=True)
+    names = ["" if name is None else name for name in frame.index.names]
     with atomic_path(path) as draft:
-        (_write_excel if is_excel else _write_csv)(flat, draft)
+        _write_csv(flat.reset_index(names=names, allow_duplicates=True), draft)
 
 
 def unguard_text(text: str) -> str:
@@ -58,19 +50,6 @@ def _write_csv(frame: pd.DataFrame, path: Path) -> None:
     texts = (str(cell) for cell in [*frame.columns, *frame.select_dtypes(object).to_numpy().flat])
     encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
     frame.to_csv(path, index=False, encoding=encoding, lineterminator="\r\n")
-
-
-def _write_excel(frame: pd.DataFrame, path: Path) -> None:
-    from openpyxl import Workbook
-
-    check_limit("rows for an Excel sheet", len(frame) + 1, _EXCEL_ROWS)
-    check_limit("columns for an Excel sheet", frame.shape[1], _EXCEL_COLUMNS)
-    book = Workbook(write_only=True)
-    page = book.create_sheet("table")
-    page.append(list(excel_cells(page, tuple(frame.columns))))
-    for row in frame.itertuples(index=False, name=None):
-        page.append(list(excel_cells(page, row)))
-    book.save(path)
 
 
 def excel_cells(page: Any, row: Iterable[Any]) -> Iterator[Any]:

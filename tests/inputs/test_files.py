@@ -7,10 +7,11 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from openpyxl import load_workbook
+from openpyxl import Workbook, load_workbook
 
 from pp_resilience.errors import InputError, ResilienceWarning
 from pp_resilience.inputs import atomic_path, check_limit, limits, read_table, read_text, write_table
+from pp_resilience.inputs.writing import excel_cells
 
 TEXT = "line,hours\nZürich–海口,2\n"
 
@@ -129,8 +130,6 @@ def test_unwritable_targets(path, tmp_path):
     for target, message in {tmp_path: "is a folder", path / "out.csv": "cannot be written"}.items():
         with pytest.raises(InputError, match=message), atomic_path(target):
             pass
-    with pytest.raises(InputError, match="endings"):
-        write_table(pd.DataFrame(), tmp_path / "table.doc")
 
 
 NAMES = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "'=quoted", "#N/A", "海口, 'a'"]
@@ -147,9 +146,12 @@ def test_csv_holds_no_formula(path):
 
 def test_excel_holds_no_formula(tmp_path):
     frame = NAMED.assign(time=pd.Timestamp("2024-01-01 08:00+08:00"), ok=True, gap=np.nan, limit=np.inf)
-    write_table(frame.assign(odd=[("a\x07",)] * len(frame)), tmp_path / "out.xlsx")
-    header, *rows = load_workbook(tmp_path / "out.xlsx").active.rows
-    assert {cell.data_type for cell in header} == {"s"}
+    book = Workbook(write_only=True)
+    page = book.create_sheet()
+    for values in frame.assign(odd=[("a\x07",)] * len(frame)).itertuples(name=None):
+        page.append(list(excel_cells(page, values)))
+    book.save(tmp_path / "out.xlsx")
+    rows = load_workbook(tmp_path / "out.xlsx").active.rows
     for name, row in zip(NAMES, rows, strict=True):
         assert [cell.data_type for cell in row[:3]] == ["s", "s", "n"]
         assert [cell.value for cell in row[:7]] == [name, name, -1.5, pd.Timestamp("2024"), True, None, "inf"]

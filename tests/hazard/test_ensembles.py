@@ -101,5 +101,6 @@ def test_members_of_one_cycle_share_a_clock_though_they_do_not_overlap():
     members = [replace(track, cycle=early.table.index[0]) for track in (early, late)]
     exposure = expose(NET, members)
     assert exposure.member_starts == (exposure.start,) * 2
-    worst_hours = exposure.member_failure_probability.sum(axis=2).argmax(axis=1)
-    assert worst_hours[1] - worst_hours[0] == 24
+    first, second = expose(NET, members, start=members[0].cycle, hours=48).member_failure_probability
+    assert first.any()
+    assert second == pytest.approx(np.roll(first, 24, axis=0), abs=1e-5)

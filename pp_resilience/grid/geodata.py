@@ -18,6 +18,7 @@ from .geoshapes import (
     CRS_KEY,
     SCHEMATIC_KEY,
     WGS84,
+    DrawingError,
     complete_routes,
     geographic_shapes,
     point_table,
@@ -66,9 +67,9 @@ def attach_geodata(
 ) -> pandapowerNet:
     """Give a net bus points and line routes, converted to WGS84.
 
-    Elements that are not listed keep their coordinates. If the net's are a drawing, or otherwise no longitude and
-    latitude, they are dropped with a warning. With neither `buses` nor `lines`, `crs` and `swap_axes` describe
-    the coordinates that the net has already.
+    Elements that are not listed keep their coordinates, unless those are a drawing or, with a warning, cannot be
+    read as longitude and latitude. With neither `buses` nor `lines`, `crs` and `swap_axes` describe the
+    coordinates that the net has already.
 
     Parameters
     ----------
@@ -167,12 +168,12 @@ def _record_routes(net: pandapowerNet, routes: pd.Series, features: dict[Any, st
 
 
 def _shapes_worth_keeping(net: pandapowerNet) -> tuple[pd.Series, pd.Series, str]:
-    """The net's own points and routes; or none, and why they cannot be used."""
+    """The net's own points and routes; or none, and what is wrong with them if they are no drawing."""
     try:
         return *geographic_shapes(net), ""
     except InputError as error:
         points, routes = (pd.Series([None] * len(t), t.index, dtype=object) for t in (net.bus, net.line))
-        return points, routes, str(error)
+        return points, routes, "" if isinstance(error, DrawingError) else str(error)
 
 
 def _has_coordinates(net: pandapowerNet, element: str) -> pd.Series:

@@ -26,6 +26,10 @@ _DRAWING_EXTENT_DEG = 30.0
 _STRAY_ROUTE_KM = 50.0
 
 
+class DrawingError(InputError):
+    """A net's coordinates are those of a diagram, and so no loss when real ones replace them."""
+
+
 def stored_shapes(net: pandapowerNet, element: str) -> pd.Series:
     """The geometries in `net[element].geo`, whatever their coordinates mean. None where there is none."""
     table = net[element]
@@ -147,7 +151,7 @@ def _refuse_drawing(net: pandapowerNet, points: pd.Series, routes: pd.Series) ->
         sign = "all are round numbers"
     else:
         return
-    raise InputError(
+    raise DrawingError(
         f"The net's geodata look like drawing coordinates, not longitude and latitude: they lie near (0, 0), "
         f"and {sign}. Set the net down on the map with place(net, lon=, lat=, width_km=), or attach real "
         f"coordinates. If they are real, say so with attach_geodata(net, crs={WGS84!r})."

@@ -15,6 +15,7 @@ from ..errors import InputError
 from .origin import locate, origin_of
 
 _WHOLE_NUMBER = re.compile(r"([-+]?\d+)([.,]0{1,2})?")
+_WITH_EXPONENT = re.compile(r"-?\d(\.\d+)?e\+[01]\d")  # as numpy.savetxt writes every column
 
 
 def resolve_labels(net: Any, element: str, values: Any, *, what: str) -> list[Any]:
@@ -160,7 +161,10 @@ class LabelFinder:
 
 
 def whole_number_in(value: Any) -> int | None:
-    found = _WHOLE_NUMBER.fullmatch(_loose(value))
+    text = _loose(value)
+    if _WITH_EXPONENT.fullmatch(text) and float(text).is_integer():
+        return int(float(text))
+    found = _WHOLE_NUMBER.fullmatch(text)
     return int(found[1]) if found else None
 
 

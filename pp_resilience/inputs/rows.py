@@ -169,7 +169,7 @@ def _kept_names(header: Sequence[Any], columns: Columns, place: str) -> dict[int
     if not columns.required and any(map(_VALUE.fullmatch, found)):
         raise InputError(f"{place} holds numbers where the header should be. Add a row of column names.")
     others = [str(name) for name in names.values() if name not in columns.known]
-    for name in set(columns.optional).difference(names.values()):
+    for name in (name for name in columns.optional if name not in names.values()):
         stem, unit = split_name(name)
         in_other_unit = [other for other in others if unit and stem and split_name(other)[0] == stem]
         if any(split_name(str(used))[0] == stem for used in names.values() if used in columns.known):
@@ -179,4 +179,5 @@ def _kept_names(header: Sequence[Any], columns: Columns, place: str) -> dict[int
                 f"{place}: column {near!r} is not used. If it means {name!r}, rename it, and mind the unit."
             )
             warnings.warn(message, ResilienceWarning, stacklevel=2)
+            others.remove(near)
     return {i: n for i, n in names.items() if columns.keep_others or not columns.known or n in columns.known}

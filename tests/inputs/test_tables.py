@@ -254,3 +254,16 @@ def test_order_of_day_and_month():
 def test_faulty_times(cells, message):
     with pytest.raises(InputError, match=message):
         times(*cells)
+
+
+def test_labels_as_numpy_writes_them():
+    net = {"line": pd.DataFrame(index=[0, 1, 12])}
+    assert resolve_labels(net, "line", ["0E+00", "1.200000000000000000e+01"], what="costs") == [0, 12]
+    with pytest.raises(InputError, match="no line"):
+        resolve_labels(net, "line", ["1.2e+00"], what="costs")
+
+
+def test_an_unused_column_is_named_once():
+    with pytest.warns(ResilienceWarning, match="'wind' is not used") as seen:
+        read_table({"wind": [30]}, what="curve", optional=["wind_m_per_s", "wind_kt"])
+    assert len(seen) == 1

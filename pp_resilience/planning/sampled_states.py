@@ -19,6 +19,7 @@ from ..grid.arguments import whole_number
 from ..inputs.limits import MAX_SAMPLES, check_limit
 from ..operation.contingency.choices import ChoiceStates
 
+HOURS_KEPT = 3  # of a history, on average: drawing one costs about a third of a solve
 _MAX_SAMPLES = 250_000
 
 
@@ -88,6 +89,14 @@ class Scenarios:
         """By state, in one storm."""
         return self.weight @ self.hours / self.histories
 
+    def check_extensive_size(self, branches: int, most_flows: int) -> None:
+        """For a MIP with a copy of the network for each state."""
+        if self.states.size * branches > most_flows:
+            raise InputError(
+                f"The extensive form of {self.states.size:,} states of this grid would not fit in memory. "
+                "Lower samples and max_samples, or use the default method."
+            )
+
 
 class _Stretches(NamedTuple):
     """Runs of hours in which no line of a history changes."""
@@ -95,9 +104,7 @@ class _Stretches(NamedTuple):
     history: np.ndarray
     start: np.ndarray
     hours: np.ndarray
-    importance: (
-        np.ndarray
-    )  # the history's weight times its lines out, or times 1: the intact grid may shed too
+    importance: np.ndarray  # the history's weight times its lines out, at least 1: the intact grid may shed
 
 
 def mean_importance(histories: Histories) -> float:

@@ -20,7 +20,6 @@ from ..hardening import HardeningPlan
 from ..sampled_states import sample_sizes
 from ..search import GRACE_S, Search, SolveOptions
 from .alternatives import STORM_BLIND, rules_of_thumb
-from .assembly import build_plan
 from .data import plain_arguments, read_outages, read_schedule_data
 from .estimates import Estimator
 from .fast.blind import blind_gap, schedule_intact_grid
@@ -31,6 +30,7 @@ from .recourse import Recourse, SecondStage
 from .result import CommitmentPlan
 from .rounds import METHODS, Progress, choose_start, first_sample_size, solve_rounds
 from .storms import Storms
+from .tables import make_plan
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -187,12 +187,8 @@ def plan_commitment(
     storms = Storms.of(grid, outages, settings, settings["seed"])
     estimator = Estimator(Recourse(SecondStage(data), executor), storms)
     samples = samples or min(first_sample_size(estimator), max_samples)
-    factors, limit, measured, outlook = (
-        estimator.recourse.stage.redispatch.factors,
-        search.deadline,
-        None,
-        None,
-    )
+    factors, limit = estimator.recourse.stage.redispatch.factors, search.deadline
+    measured, outlook = None, None
 
     with search:
         search.show("scheduling the intact grid")
@@ -222,4 +218,4 @@ def plan_commitment(
     briefly = Deadline(_AFTER_CTRL_C_S)
     measured = measured or measure(state, search, alternatives, intact_bound, max_samples, briefly)
     outlook = outlook or look_ahead(state, measured.fresh, max_samples, briefly)
-    return build_plan(net, search, blind, measured, outlook, earlier, settings)
+    return make_plan(net, search, blind, measured, outlook, earlier, settings)

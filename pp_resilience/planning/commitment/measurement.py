@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline
+from ..sample_bounds import allowed_fresh_error, confidence_bound, has_few_losses, histories_to_find_losses
 from ..sampled_states import Stream
 from ..search import Search
 from ..unit_commitment.schedule import UnitSchedule
 from .alternatives import PLAN
 from .estimates import Estimate
-from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress
+from .rounds import Progress
 from .storms import ALTERNATIVES, FRESH
 
 _FIRST_HISTORIES = 256
-_LOSS_ERROR = (
-    0.02  # of the expected loss and of a saving, where that is cheap: the gap may hide them behind fuel
-)
-_CHEAP_WORK, _MOST_FRESH_WORK = 1e7, 3e8  # seconds, and a few minutes
+_LOSS_ERROR = 0.02  # of the expected loss and of a saving, where that is cheap: fuel hides them in the gap
+_CHEAP_WORK, _MOST_FRESH_WORK = 1e7, 3e8  # a few seconds, and a few minutes
 _FRESH_TIME, _ALTERNATIVES_TIME = 0.55, 0.4  # of the time that is left
 
 
@@ -52,8 +51,8 @@ def measure(
         last = progress.rounds[-1]
         # A sample that missed a rare loss has an error too small, and cannot rule out that a schedule avoids it.
         seen = np.minimum(fresh.terms, last.worst_term)
-        error = np.hypot(standard_error(seen), last.room_error)
-        lower_bound = max(lower_bound, first_stage_cost + seen.mean() - last.room - STANDARD_ERRORS * error)
+        seen_cost, error = first_stage_cost + seen.mean(), standard_error(seen)
+        lower_bound = max(lower_bound, confidence_bound(seen_cost, error, last.room, last.room_error))
     search.show("alternatives")
     table = _compare(progress, fresh, alternatives, max_samples, deadline.share(_ALTERNATIVES_TIME))
     # An alternative that does better than the bound allows shows it to be too high.
@@ -72,12 +71,11 @@ def _estimate_closely(progress: Progress, gap: float, max_samples: int, deadline
 
     def needed(estimates: list[Estimate]) -> float:
         (fresh,) = estimates
-        if (losses := np.count_nonzero(fresh.cost)) < LEAST_LOSSES and not estimator.storms.is_certain:
-            return most if losses else min(most, MOST_HISTORIES_WITHOUT_LOSS)
+        if has_few_losses(fresh.cost) and not estimator.storms.is_certain:
+            return histories_to_find_losses(fresh.cost, most)
         loss = fresh.mean(fresh.cost)
         tolerance = gap * abs(first_stage_cost + loss)
-        margin = max(tolerance - room, 0) / STANDARD_ERRORS
-        allowed = max(np.sqrt(max(margin**2 - room_error**2, 0)), tolerance / 8, room / 10)
+        allowed = max(allowed_fresh_error(tolerance, room, room_error), room / 10)
         return max(
             _histories_for(fresh.terms, allowed, most), _histories_for(fresh.terms, _LOSS_ERROR * loss, cheap)
         )
@@ -105,7 +103,7 @@ def _compare(
 
     def needed(estimates: list[Estimate]) -> float:
         plan, *others = estimates
-        if max(np.count_nonzero(each.cost) for each in estimates) < LEAST_LOSSES:
+        if all(has_few_losses(each.cost) for each in estimates):
             return min(most, fresh.histories)
         extras = (each.terms - plan.terms for each in others)
         return max(_histories_for(extra, _LOSS_ERROR * abs(extra.mean()), most) for extra in extras)

@@ -1,7 +1,7 @@
 """The extensive form: one MIP with a copy of the network for each state of the sample."""
 
-from ...errors import InputError
 from ...solver import Deadline, solve
+from ..sample_bounds import SAMPLE_GAP_SHARE
 from ..sampled_states import Scenarios
 from ..search import Search
 from ..unit_commitment.schedule import UnitSchedule, read_schedule
@@ -11,7 +11,6 @@ from .recourse import Recourse, base_points
 from .sample import SampleSolution, Trial
 
 MOST_FLOWS = 1_000_000  # the solver needs about 3 kB for each
-_GAP_SHARE = 0.25  # of the gap asked for, for one sample's optimum; the rest is for the sampling error
 
 
 def solve_extensive(
@@ -23,11 +22,7 @@ def solve_extensive(
     deadline: Deadline,
     _proves: bool = True,
 ) -> SampleSolution:
-    if sample.states.size * len(data.grid.branches) > MOST_FLOWS:
-        raise InputError(
-            f"The extensive form of {sample.states.size:,} states of this grid would not fit in memory. "
-            "Lower samples and max_samples, or use the default method."
-        )
+    sample.check_extensive_size(len(data.grid.branches), MOST_FLOWS)
 
     def trial(schedule: UnitSchedule) -> Trial:
         cost = recourse.on(sample).losses(base_points(data, schedule)).cost
@@ -35,7 +30,10 @@ def solve_extensive(
 
     first, (model, stage) = trial(start), extensive_form(data, sample)
     solution = solve(
-        model, solver=search.options.solver, gap=_GAP_SHARE * search.gap, time_limit_s=deadline.remaining_s
+        model,
+        solver=search.options.solver,
+        gap=SAMPLE_GAP_SHARE * search.gap,
+        time_limit_s=deadline.remaining_s,
     ).require_optimal_or_time_limit()
     found = [trial(read_schedule(data, stage, solution))] if solution.found else []
     best = min([first, *found], key=lambda each: each.cost)

@@ -23,7 +23,7 @@ from .storms import REPRICING, Storms
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-_WORK = 3e6  # seconds: the two schedules are alike, so their difference has little noise
+_WORK = 3e6  # a few seconds: the two schedules are alike, so their difference has little noise
 _NOTE = (
     "The loss in the storm was measured again for the repaired schedule, in DC, on {:,} storms that both met."
 )

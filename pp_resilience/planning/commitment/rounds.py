@@ -1,8 +1,4 @@
-"""Samples of growing size, each solved in turn, and the statistical bounds that they give.
-
-The bound is that of `protection/rounds.py`: a sample says by how much a schedule that was fixed before it, the
-control, could be beaten, and fresh histories say what the control costs.
-"""
+"""Samples of growing size, each solved in turn, for the bound of `sample_bounds.py`."""
 
 from __future__ import annotations
 
@@ -12,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
+from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, has_few_losses, missed_loss_error
 from ..sampled_states import Scenarios, Stream
 from ..search import Search
 from ..unit_commitment.schedule import UnitSchedule
@@ -26,16 +23,13 @@ from .sample import SampleSolution
 from .storms import CHOICE, PILOT, VALIDATION
 
 METHODS: dict[str, Callable[..., SampleSolution]] = {"benders": solve_by_cuts, "extensive": solve_extensive}
-MOST_HISTORIES_WITHOUT_LOSS = 32_000  # a rarer loss hardly pays for a MW of reserve
 _FIRST_STATES_WORK = 100_000  # in each hour of the first sample
 _FIRST_STATES_PER_HOUR = (50, 200)  # with fewer, a schedule is fitted to the sample's own few outages
 _MOST_SAMPLE_WORK = 1e8  # a few minutes for each pass over the sample
 _GROWTH = (2, 4)  # the noise in a bound falls as one over the sample's size
 _LEAST_GROWTH = 1.25
-_PILOT_SHARE, _VALIDATION_SHARE = (
-    0.25,
-    0.5,
-)  # of a sample's size: differences between schedules have little noise
+# Of a sample's size: differences between schedules have little noise.
+_PILOT_SHARE, _VALIDATION_SHARE = 0.25, 0.5
 _SAMPLE_TIME_SHARE = 0.85  # of a round; the rest is for validation
 _FRESH_ERROR_SHARE = 0.3  # of the gap: a smaller standard error takes more time than another round
 
@@ -52,7 +46,8 @@ class Round(NamedTuple):
     seconds: float
 
     @property
-    def doubt(self) -> float:
+    def most_room(self) -> float:
+        """With `CONFIDENCE`."""
         return self.room + STANDARD_ERRORS * self.room_error
 
 
@@ -111,15 +106,10 @@ def solve_rounds(progress: Progress, search: Search, wanted: int, max_samples: i
     """From a sample of the size `wanted`, for as long as sampling holds the gap open and time lasts."""
     estimator = progress.estimator
     most_work = _MOST_SAMPLE_WORK
-    if (
-        search.options.method == "extensive"
-    ):  # with a margin, since states are not known before they are drawn
-        most_work = (
-            MOST_FLOWS
-            / 2
-            / max(len(progress.data.grid.branches), 1)
-            * estimator.recourse.stage.work_per_state
-        )
+    if search.options.method == "extensive":
+        # With a margin, since the number of states is not known before they are drawn.
+        most_states = MOST_FLOWS / 2 / max(len(progress.data.grid.branches), 1)
+        most_work = most_states * estimator.recourse.stage.work_per_state
     largest = min(max_samples, most_work / estimator.work_per_history)
     while True:
         started_s = search.deadline.elapsed_s
@@ -147,13 +137,13 @@ def _solve_round(progress: Progress, search: Search, samples: int) -> float | No
     solved = solve(progress.data, estimator.recourse, sample, progress.incumbent, search, until, number > 0)
     found = _validated(progress, sample, solved, deadline)
     # A round that was cut short may have had no time for its bound.
-    if solved.is_finished or not number or found.doubt < progress.rounds[-1].doubt:
+    if solved.is_finished or not number or found.most_room < progress.rounds[-1].most_room:
         progress.rounds.append(found)
     if not solved.is_finished:
         raise OutOfTime
     if estimator.storms.is_certain:
         return None if number else 1.0
-    if np.count_nonzero(sample.hours @ solved.start.state_cost) < LEAST_LOSSES:
+    if has_few_losses(sample.hours @ solved.start.state_cost):
         return _GROWTH[1] if samples < MOST_HISTORIES_WITHOUT_LOSS else None
     allowed = search.gap * abs(found.cost)
     if found.room + STANDARD_ERRORS * np.hypot(found.room_error, _FRESH_ERROR_SHARE * allowed) <= allowed:
@@ -161,7 +151,7 @@ def _solve_round(progress: Progress, search: Search, samples: int) -> float | No
     if not number:  # it was solved only roughly, and its noise is that of a poor control
         return _GROWTH[0]
     unproven = solved.best.cost - solved.lower_bound
-    sampling, enough = found.doubt - unproven, max(allowed / 2 - unproven, allowed / 4)
+    sampling, enough = found.most_room - unproven, max(allowed / 2 - unproven, allowed / 4)
     return None if sampling <= enough else float(np.clip(sampling / (enough or 1e-300), *_GROWTH))
 
 
@@ -170,16 +160,12 @@ def _validated(progress: Progress, sample: Scenarios, solved: SampleSolution, de
     control, best, lower_bound, _ = solved
     control_terms, best_terms = (sample.weight * (sample.hours @ each.state_cost) for each in (control, best))
     worst_term = control_terms.max()
-    # The sample may have missed a loss as large as its worst that some schedule avoids. By the rule of three, its
-    # probability is under 3 / n with 95% confidence.
-    missed = 0.0 if progress.estimator.storms.is_certain else 3 * worst_term / sample.histories
-    errors = [standard_error(control_terms - best_terms), missed / STANDARD_ERRORS]
+    missed = 0.0 if progress.estimator.storms.is_certain else missed_loss_error(worst_term, sample.histories)
+    errors = [standard_error(control_terms - best_terms), missed]
     schedule, saving = control.schedule, 0.0
     if best.cost < control.cost:
-        stream, count = (
-            Stream(VALIDATION, len(progress.rounds)),
-            max(int(_VALIDATION_SHARE * sample.histories), 2),
-        )
+        stream = Stream(VALIDATION, len(progress.rounds))
+        count = max(int(_VALIDATION_SHARE * sample.histories), 2)
         terms, estimates = progress.compare([control.schedule, best.schedule], stream, count, deadline)
         savings = terms[0] - terms[1]
         if wins := savings.mean() > 0:

@@ -10,14 +10,11 @@ import numpy as np
 
 from ...grid import Grid
 from ...operation.outages import OutageModel
-from ..sampled_states import Histories, Intervals, Scenarios, Stream, keep_hours, scenarios_of
+from ..sampled_states import HOURS_KEPT, Histories, Intervals, Scenarios, Stream, keep_hours, scenarios_of
 
 PILOT, CHOICE, VALIDATION, FRESH, ALTERNATIVES, WHOLE, WORTH, REPRICING = range(8)
-HOURS_KEPT = 3  # of a history: its hours are alike, so many histories tell more than many hours
 _QUIET_SHARE = 0.5
-_BY_OWN_WEIGHT = (
-    0.1  # of the draws, whatever is known of the losses; it keeps importance weights at or below 10
-)
+_BY_OWN_WEIGHT = 0.1  # of the draws, whatever is known of the losses: no importance weight passes 10
 
 
 class Sample(NamedTuple):
@@ -38,9 +35,8 @@ class Storms:
     def of(grid: Grid, model: OutageModel, settings: Mapping[str, Any], seed: int) -> Storms:
         """With the lines that a plan's `settings` know to be down."""
         known_out = np.flatnonzero(grid.lines.isin(settings.get("lines_out", ())))
-        hours_kept = (
-            HOURS_KEPT if model.failures.lines.size else np.inf
-        )  # or sampling would add noise of its own
+        # Where nothing is random, leaving hours out would add noise of its own.
+        hours_kept = HOURS_KEPT if model.failures.lines.size else np.inf
         return Storms(model, seed, known_out, settings.get("hours_passed", 0), None, hours_kept)
 
     @property

@@ -20,7 +20,7 @@ from .fast.subproblem import WorstHistorySubproblem
 from .fast.ties import prefer_own_dispatch
 from .fast.tuning import SHARE_FOR_PRUNING
 from .reference import solve_by_ccg
-from .result import HardeningPlan, build_plan, worst_hours_table
+from .result import HardeningPlan, make_plan, worst_hours_table
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -185,4 +185,4 @@ def plan_hardening(
         prefer_own_dispatch(subproblem, search)
     if search.incumbent is not None and not subproblem.has_priced_rival:
         fall_back(subproblem, search, start.schedule)
-    return build_plan(data, search, arguments)
+    return make_plan(data, search, arguments)

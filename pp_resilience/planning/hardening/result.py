@@ -189,7 +189,7 @@ class HardeningPlan(UnitSchedulePlan):
         return "\n".join([*rows, costs_sentence(self)])
 
 
-def build_plan(
+def make_plan(
     data: HardeningData, search: Search[HardeningDecision], arguments: dict[str, Any]
 ) -> HardeningPlan:
     grid, uncertainty = data.grid, data.uncertainty

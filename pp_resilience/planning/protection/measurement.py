@@ -7,12 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline
+from ..sample_bounds import (
+    MOST_HISTORIES_WITHOUT_LOSS,
+    allowed_fresh_error,
+    confidence_bound,
+    has_few_losses,
+    histories_to_find_losses,
+)
 from ..sampled_states import Stream
 from ..search import Search
 from .estimates import LEAST_HISTORIES, Estimate, estimate_costs
-from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress, Round
+from .rounds import Progress, Round
 from .shedding import Evaluator
 from .storms import ALTERNATIVES, FRESH
 
@@ -62,10 +69,9 @@ def measure(
     # A sample that missed a rare loss has an error too small, and cannot rule out that some design avoids that loss.
     capped = control.losses._replace(cost=np.minimum(control.losses.cost, last.worst_loss))
     seen = Estimate(data, control.design, capped)
-    lower_bound = seen.cost - last.room - STANDARD_ERRORS * np.hypot(seen.error, last.room_error)
-    for each in (
-        close.values()
-    ):  # a design that beats the control by more than the room shows the bound to be too high
+    lower_bound = confidence_bound(seen.cost, seen.error, last.room, last.room_error)
+    # A design that beats the control by more than the room shows the bound to be too high.
+    for each in close.values():
         lower_bound = min(lower_bound, each.cost - STANDARD_ERRORS * each.error)
     return Measurement(close, rough, float(max(lower_bound, 0.0)), control.cost - seen.cost)
 
@@ -79,7 +85,7 @@ def estimate_roughly(
     def needed(estimates: list[Estimate]) -> float:
         if len(estimates) == 1:
             return 0
-        if max(np.count_nonzero(each.losses.cost) for each in estimates) < LEAST_LOSSES:
+        if all(has_few_losses(each.losses.cost) for each in estimates):
             return min(most, MOST_HISTORIES_WITHOUT_LOSS)
         errors = [standard_error(each.terms - estimates[0].terms) / (each.cost or 1.0) for each in estimates]
         least = min(most / _CHEAP_DIVISOR, _CHEAP_HISTORIES)
@@ -108,13 +114,11 @@ def _estimate_closely(
     def needed(estimates: list[Estimate]) -> float:
         best = min(estimates, key=lambda estimate: estimate.cost)
         control = estimates[list(distinct).index(last.control.tobytes())] if last else best
-        losses = np.count_nonzero(control.losses.cost)
-        if losses < LEAST_LOSSES and evaluator.data.storms.as_is.failures.lines.size:
-            return most if losses else min(most, MOST_HISTORIES_WITHOUT_LOSS)
+        if has_few_losses(control.losses.cost) and evaluator.data.storms.as_is.failures.lines.size:
+            return histories_to_find_losses(control.losses.cost, most)
         room, room_error = (last.room - control.cost + best.cost, last.room_error) if last else (0.0, 0.0)
         tolerance = gap * evaluator.shedding.at_stake(best.design, best.cost)
-        margin = (tolerance - room) / STANDARD_ERRORS
-        allowed = max(np.sqrt(max(max(margin, 0) ** 2 - room_error**2, 0)), tolerance / 8, room / 20)
+        allowed = max(allowed_fresh_error(tolerance, room, room_error), room / 20)
         if control.error <= allowed:
             return 0
         return most if allowed == 0 else min(most, 1.2 * control.histories * (control.error / allowed) ** 2)

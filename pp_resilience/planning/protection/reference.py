@@ -1,12 +1,11 @@
 """The extensive form: one MIP with a copy of the network for each state of the sample."""
 
-from ...errors import InputError
 from ...solver import Deadline, OutOfTime, solve
+from ..sample_bounds import SAMPLE_GAP_SHARE
 from .model import protection_model
 from .sample import SampleProblem
 from .shedding import Evaluator
 
-GAP_SHARE = 0.25  # of the gap asked for, for one sample's optimum; the rest is for the sampling error
 _MOST_FLOWS = 3_000_000  # the solver needs about 3 kB for each
 
 
@@ -19,15 +18,13 @@ class ExtensiveForm(SampleProblem):
     def solve(self, budget: float, deadline: Deadline, *, passes: int | None = None) -> None:
         if passes is not None:
             return  # a MIP cannot be had for a few passes
-        states = self.scenarios.states.size
-        if states * len(self.data.grid.branches) > _MOST_FLOWS:
-            raise InputError(
-                f"The extensive form of {states:,} states of this grid would not fit in memory. "
-                "Lower samples and max_samples, or use the default method."
-            )
+        self.scenarios.check_extensive_size(len(self.data.grid.branches), _MOST_FLOWS)
         model, chosen = protection_model(self.evaluator.shedding, self.scenarios, budget)
         solution = solve(
-            model, solver=self.options.solver, gap=GAP_SHARE * self.options.gap, time_limit_s=deadline.check()
+            model,
+            solver=self.options.solver,
+            gap=SAMPLE_GAP_SHARE * self.options.gap,
+            time_limit_s=deadline.check(),
         ).require_optimal_or_time_limit()
         self.prove(budget, solution.bound)
         if solution.found:

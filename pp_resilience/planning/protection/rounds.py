@@ -1,10 +1,4 @@
-"""Samples of growing size, each solved in turn, and the statistical bounds that they give.
-
-A sample's optimum is biased low, and so bounds the true one in expectation. Most of its noise is shared with any good
-design that was fixed before the sample was drawn, the control. So a sample only says by how much the control could be
-beaten, and many fresh histories say what the control costs (Mak, Morton and Wood, doi:10.1016/S0167-6377(98)00054-6;
-with one replication, Bayraksan and Morton, doi:10.1007/s10107-006-0720-x).
-"""
+"""Samples of growing size, each solved in turn, for the bound of `sample_bounds.py`."""
 
 from __future__ import annotations
 
@@ -13,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...operation.statistics import LEAST_LOSSES, STANDARD_ERRORS, standard_error
+from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
+from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, has_few_losses
 from ..sampled_states import Stream
 from ..search import GRACE_S, Search
 from .estimates import estimate_costs
@@ -29,7 +24,6 @@ from .storms import CHOICE, GREEDY, VALIDATION
 METHODS: dict[str, type[SampleProblem]] = {"benders": Decomposition, "extensive": ExtensiveForm}
 _GROWTH = 4  # halves the noise, and leaves the earlier rounds a third of the last one's work
 _LEAST_GROWTH = 1.5
-MOST_HISTORIES_WITHOUT_LOSS = 32_000  # a loss rarer than this hardly pays for a line
 _FIRST_GREEDY_PASSES = 3  # take ever larger parts of a sample, since the first see the most damage
 _GREEDY_TIME_SHARE = 0.3
 _SEARCH_TIME_SHARE = 0.65  # the rest is for the fresh sample, the budget curve and each line's benefit
@@ -158,7 +152,7 @@ def _solve_round(
     progress.rounds.append(progress.rounds[-1] if is_weaker else found)
     if is_cut_short:
         raise OutOfTime
-    if np.count_nonzero(control.losses.cost) < LEAST_LOSSES and samples < MOST_HISTORIES_WITHOUT_LOSS:
+    if has_few_losses(control.losses.cost) and samples < MOST_HISTORIES_WITHOUT_LOSS:
         return bool(data.storms.as_is.failures.lines.size) and not control.design.any() or best is not control
     sampling = cost - best.cost + STANDARD_ERRORS * np.hypot(room_error, saving_error)
     allowed = search.gap * evaluator.shedding.at_stake(progress.incumbent, cost)

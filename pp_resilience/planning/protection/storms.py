@@ -12,13 +12,9 @@ from ...errors import InputError
 from ...hazard import Exposure, Track
 from ...hazard.matching import are_timed, delay_hours, same_storms
 from ...operation.outages import OutageModel
-from ..sampled_states import Histories, Intervals, KeptHours, Stream, keep_hours, mean_importance
+from ..sampled_states import HOURS_KEPT, Histories, Intervals, KeptHours, Stream, keep_hours, mean_importance
 
-_HOURS_KEPT = (
-    3  # of a history, on average: drawing one costs about a third of a solve, and its hours are alike
-)
 _PILOT_HISTORIES = 256
-
 
 PILOT, GREEDY, CHOICE, VALIDATION, PROBE, FRESH, ALTERNATIVES = range(7)
 
@@ -67,7 +63,7 @@ class Storms:
 
     @cached_property
     def _rate(self) -> float:
-        return np.inf if self.keeps_all_hours else _HOURS_KEPT / mean_importance(self.pilot)
+        return np.inf if self.keeps_all_hours else HOURS_KEPT / mean_importance(self.pilot)
 
 
 def in_the_same_storms(

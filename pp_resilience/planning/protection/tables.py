@@ -15,8 +15,9 @@ from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.contingency.redispatch import Redispatch
 from ...operation.nearest import nearest_own
 from ...operation.states import INTACT, STORM, State, States
-from ...operation.statistics import CONFIDENCE, LEAST_LOSSES, standard_error
+from ...operation.statistics import CONFIDENCE, standard_error
 from ..candidates import add_lines
+from ..sample_bounds import bounds_table, has_few_losses
 from ..sampled_states import Stream
 from ..search import Search
 from .appraisal import Appraisal, Outcome
@@ -52,8 +53,7 @@ def make_plan(
         (each.histories, each.lower_bound, each.cost, each.seconds) for each in dict.fromkeys(progress.rounds)
     ]
     rounds.append((plan.histories, appraisal.lower_bound, plan.cost, fields["bounds"].seconds.iloc[-1]))
-    columns = ["samples", "lower_bound", "upper_bound", "seconds"]
-    fields["bounds"] = pd.DataFrame(rounds, columns=columns).rename_axis("iteration")
+    fields["bounds"] = bounds_table(rounds)
 
     per_year, spent = data.risk.storms_per_year, data.yearly_cost * plan.design
     shedding = per_year * float(np.mean(plan.losses.weight * plan.losses.cost))
@@ -142,7 +142,7 @@ def _notes(search: Search[Progress], appraisal: Appraisal) -> list[str]:
         notes.append(
             "The gap is mostly sampling error. A higher max_samples or time_limit_s would narrow it."
         )
-    if losses < LEAST_LOSSES and plan.data.storms.as_is.failures.lines.size:
+    if has_few_losses(plan.losses.cost) and plan.data.storms.as_is.failures.lines.size:
         notes.append(
             f"With this plan {losses} of {plan.histories:,} fresh storms shed any load. The standard error and "
             "the bound do not allow for losses that are rarer still."

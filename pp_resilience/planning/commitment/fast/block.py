@@ -13,6 +13,7 @@ import numpy as np
 from ....errors import SolverError
 from ....operation.contingency.factors import Factors
 from ....solver import Deadline, OutOfTime, Solution
+from ...sample_bounds import SAMPLE_GAP_SHARE
 from ...sampled_states import Scenarios
 from ...search import SolveOptions
 from ...unit_commitment.schedule import UnitSchedule, most_reserve_mw
@@ -53,7 +54,7 @@ class BlockSearch:
         self._expected_hours = sample.expected_hours[states_in(sample, data.span)]
         self._solver = options.solver
         self.may_stop = not proves  # once it has a rounded schedule
-        self._gap = options.gap * (tuning.SHARE_OF_GAP if proves else 1.0)
+        self._gap = options.gap * (SAMPLE_GAP_SHARE if proves else 1.0)
         self._deadline = deadline
         self._state_cost = np.empty(0)  # of the schedule evaluated last
         self._intact_cost = 0.0  # bounds the first stage
@@ -184,9 +185,7 @@ class BlockSearch:
                 first_stage_cost += (1 - tuning.STEP) * (centre.first_stage_cost - first_stage_cost)
             rows, answers = master.model.row_lower.size, (yield schedule)
             self._add_cuts(answers, solution)
-            was_cut_off = (
-                master.model.row_lower.size > rows
-            )  # if not, the master may be right about its own point
+            was_cut_off = master.model.row_lower.size > rows  # if not, the master's own point may be right
             cost = first_stage_cost + self._expected_hours @ self._state_cost
             if centre is None or cost < centre.cost:
                 centre = self._centre = _Point(schedule, first_stage_cost, cost)

@@ -3,9 +3,8 @@
 docs/heuristics.md has what each heuristic gains.
 """
 
-SHARE_OF_GAP = 0.25  # for one sample's optimum; the rest is for the sampling error
 LEAST_STAKE = 0.25  # of the whole cost: the gap is a share of what the storm adds, but of no less than this
-# That tolerance is shared out, so that the errors together stay within it.
+# A sample's tolerance is shared out, so that the errors together stay within it.
 SHARE_FOR_CUTS = 0.45
 SHARE_FOR_MIP = 0.5
 SHARE_FOR_SPARSITY = 0.05  # by which a cut may be weakened to drop its smallest terms

@@ -5,9 +5,9 @@ from scipy import sparse
 
 from ....operation.contingency.choices import ChoiceCosts, ChoiceStates, Wanted
 from ....solver import Deadline
+from ...sample_bounds import SAMPLE_GAP_SHARE
 from ...sampled_states import Scenarios
 from ...search import SolveOptions
-from ..reference import GAP_SHARE
 from ..sample import SampleProblem
 from ..shedding import Evaluator
 from . import tuning
@@ -22,7 +22,7 @@ class Decomposition(SampleProblem):
 
     def __init__(self, evaluator: Evaluator, scenarios: Scenarios, options: SolveOptions):
         super().__init__(evaluator, scenarios, options)
-        self._gap = GAP_SHARE * options.gap
+        self._gap = SAMPLE_GAP_SHARE * options.gap
         self._blackouts = Blackouts(evaluator.shedding, scenarios)
         self._parts = self._blackouts.count + scenarios.states.size
         self._cuts = self._blackouts.cuts(self.data.nothing)

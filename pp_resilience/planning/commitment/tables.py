@@ -13,8 +13,9 @@ from ...operation.assessment import scope_notes
 from ...operation.bottlenecks import plan_shedding_notes
 from ...operation.islands import idle_storage_notes
 from ...operation.states import STORM, States, without_noise
-from ...operation.statistics import CONFIDENCE, LEAST_LOSSES
+from ...operation.statistics import CONFIDENCE
 from ..cautions import caution
+from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, bounds_table, has_few_losses
 from ..search import Search
 from ..unit_commitment.result import (
     check_bounded,
@@ -30,10 +31,10 @@ from .outlook import Outlook
 from .previous import Previous
 from .recourse import base_points
 from .result import CommitmentPlan
-from .rounds import MOST_HISTORIES_WITHOUT_LOSS, Progress
+from .rounds import Progress
 
 
-def build_plan(
+def make_plan(
     net: Any,
     search: Search[Progress],
     blind: UnitSchedule,
@@ -43,12 +44,8 @@ def build_plan(
     settings: dict[str, Any],
 ) -> CommitmentPlan:
     progress = search.require_incumbent()
-    data, schedule, fresh, storm = (
-        progress.data,
-        progress.incumbent,
-        measured.fresh,
-        settings["failure_probability"],
-    )
+    data, schedule, fresh = progress.data, progress.incumbent, measured.fresh
+    storm = settings["failure_probability"]
     grid, redispatch = data.grid, progress.estimator.recourse.stage.redispatch
     check_bounded(data, schedule)
     responses = list(map(redispatch.solve, base_points(data, schedule), outlook.severe_out))
@@ -63,7 +60,7 @@ def build_plan(
     }
     search.replace_incumbent(progress, measured.cost)
     search.prove(measured.lower_bound)
-    if _has_few_losses(progress, fresh) and fresh.histories < MOST_HISTORIES_WITHOUT_LOSS:
+    if _rests_on_few_losses(progress, fresh) and fresh.histories < MOST_HISTORIES_WITHOUT_LOSS:
         search.doubt()
     notes = [
         *grid.notes,
@@ -74,10 +71,9 @@ def build_plan(
         *scope_notes(storm),
     ]
     fields = search.plan_fields(grid.fingerprint, settings, notes, settings["seed"])
-    rows = [(each.histories, each.cost - each.doubt, each.cost, each.seconds) for each in progress.rounds]
+    rows = [(each.histories, each.cost - each.most_room, each.cost, each.seconds) for each in progress.rounds]
     rows.append((fresh.histories, measured.lower_bound, measured.cost, fields["bounds"].seconds.iloc[-1]))
-    columns = ["samples", "lower_bound", "upper_bound", "seconds"]
-    fields["bounds"] = pd.DataFrame(rows, columns=columns).rename_axis("iteration")
+    fields["bounds"] = bounds_table(rows)
     calm = schedule_tables(data, blind)
     return CommitmentPlan(
         **fields,
@@ -104,8 +100,8 @@ def build_plan(
     )
 
 
-def _has_few_losses(progress: Progress, fresh: Estimate) -> bool:
-    return int(np.count_nonzero(fresh.cost)) < LEAST_LOSSES and not progress.estimator.storms.is_certain
+def _rests_on_few_losses(progress: Progress, fresh: Estimate) -> bool:
+    return has_few_losses(fresh.cost) and not progress.estimator.storms.is_certain
 
 
 def _notes(net: Any, progress: Progress, measured: Measurement, storm: Any) -> list[str]:
@@ -113,7 +109,7 @@ def _notes(net: Any, progress: Progress, measured: Measurement, storm: Any) -> l
     notes = [*storms.model.notes, *idle_storage_notes(net)]
     if not progress.rounds:
         notes.append(caution("no sample was solved in time, so this is only the best of the alternatives."))
-    if _has_few_losses(progress, fresh):
+    if _rests_on_few_losses(progress, fresh):
         losses = f"{np.count_nonzero(fresh.cost)} of {fresh.histories:,} fresh storms have a loss"
         is_rare = fresh.histories >= MOST_HISTORIES_WITHOUT_LOSS
         notes.append(

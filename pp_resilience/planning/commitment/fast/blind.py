@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....errors import InfeasibleError
 from ....operation.contingency.factors import Factors
 from ....solver import Deadline, OutOfTime, Solution
 from ...search import DEFAULT_GAP
+from ...unit_commitment.master import no_schedule_error
 from ...unit_commitment.nearest import nearest_schedule
 from ...unit_commitment.schedule import UnitSchedule
 from ..data import ScheduleData
@@ -59,11 +59,7 @@ def schedule_intact_grid(
             schedule = UnitSchedule.joined([part for part, _ in parts])
             nearest = nearest_schedule(each, schedule) if each.passed is None else None
             return IntactSchedule(each, nearest or schedule, sum(bound for _, bound in parts))
-    raise InfeasibleError(
-        "No schedule exists for the intact grid, even with load shed. Units that must run have nowhere to send "
-        "their minimum output, the reserve requirements cannot be met, or phase shifts overload a loop. Check "
-        "min_p_mw, remaining_up_h, the ramps, previous, spinning_reserve, regulation_up and regulation_down."
-    )
+    raise no_schedule_error("previous")
 
 
 def _key(block: ScheduleData) -> bytes:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ....operation.contingency.factors import Factors
-from ....operation.ptdf_network import NEARLY_FULL, add_ptdf_network
+from ....operation.ptdf_network import NEARLY_FULL
 from ....solver import Constraints, Deadline, Model, OutOfTime, Solution, WarmLP, solve, weighted_rows
+from ...unit_commitment.master import add_violated_ratings, fix_units, intact_network, solve_within_ratings
 from ...unit_commitment.schedule import UnitSchedule, read_schedule
 from ..data import ScheduleData
 from ..model import add_schedule
@@ -39,12 +40,9 @@ class ScheduleMaster:
     """It has a column for the expected cost of each group of states in each hour."""
 
     def __init__(self, data: ScheduleData, factors: Factors, groups: int = 0):
-        intact = factors.without(np.zeros(len(data.grid.branches), bool))
         self.data = data
         self.model = Model("commitment")
-        self.stage, cost = add_schedule(
-            self.model, data, lambda model, _, injection: add_ptdf_network(model, intact, injection)
-        )
+        self.stage, cost = add_schedule(self.model, data, intact_network(data.grid, factors))
         self._loss = self.model.variables("expected loss", (data.hours, groups))
         self.model.minimize(cost + self._loss.sum() * data.price_scale)
         # Many cuts at once move every hour, and a cold solve with presolve is then several times as fast.
@@ -53,10 +51,7 @@ class ScheduleMaster:
         self._cuts: list[tuple[CutRows, Constraints]] = []
 
     def fix(self, on: np.ndarray | None) -> None:
-        """Fix the units where `on` is 0 or 1. The others are free."""
-        limits = self.data.limits
-        on = np.full(limits.may_run.shape, np.nan) if on is None else on
-        self.model.set_bounds(self.stage.on, limits.must_run | (on == 1), limits.may_run & (on != 0))
+        fix_units(self.model, self.stage, self.data.limits, on)
 
     def schedule(self, solution: Solution) -> UnitSchedule:
         return read_schedule(self.data, self.stage, solution)
@@ -66,14 +61,10 @@ class ScheduleMaster:
 
     def solve_lp(self, deadline: Deadline) -> Solution | None:
         """The relaxation with every branch within its rating, or None if it has no solution."""
-        while True:
-            solution = self._solve_lp(time_limit_s=deadline.check())
-            if solution.status == "time_limit":
-                raise OutOfTime
-            if solution.status == "infeasible":
-                return None
-            if not self.stage.network.add_violated(solution.require_optimal(), near=NEARLY_FULL):
-                return solution
+        solution = solve_within_ratings(self.stage, lambda: self._solve_lp(time_limit_s=deadline.check()))
+        if solution.status == "time_limit":
+            raise OutOfTime
+        return None if solution.status == "infeasible" else solution.require_optimal()
 
     def solve_mip(self, solver: str, slack: float, deadline: Deadline) -> Solution:
         """To within `slack` of the optimum. A branch that the solution overloads is limited from then on."""
@@ -81,7 +72,7 @@ class ScheduleMaster:
             self.model, solver=solver, gap=0.0, absolute_gap=slack, time_limit_s=deadline.check()
         )
         if solution.found:
-            self.stage.network.add_violated(solution, near=NEARLY_FULL)
+            add_violated_ratings(self.stage, solution)
         return solution
 
     def loading_mw(self, solution: Solution) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....operation.plan import relative_gap
 from ...search import Search
+from ...unit_commitment.master import add_violated_ratings
 from ...unit_commitment.schedule import most_reserve_mw
 from ..decision import HardeningDecision
 from . import tuning
@@ -215,7 +216,7 @@ class BendersSearch:
             target.tightening = 0.0 if cut_off else target.tightening
             return
         rows = master.model.row_lower.size
-        master.add_violated_ratings(solution)
+        add_violated_ratings(master.first_stage, solution)
         dispatch, _ = loop.run(target.hardened, solution[master.first_stage.on], search.upper_bound)
         if search.done or solution.status != "optimal":
             return

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ....errors import InfeasibleError
 from ....solver import Deadline, OutOfTime, Solution
 from ...search import GRACE_S, Search
+from ...unit_commitment.master import add_violated_ratings, no_schedule_error
 from ..decision import HardeningDecision, first_stage_cost
 from . import tuning
 from .greedy import costly_histories
@@ -35,11 +35,7 @@ def first_schedule(
         if solution.status != "infeasible":
             search.prove(relaxed.objective)
             return master, master.point(_in_time(solution))
-    raise InfeasibleError(
-        "No schedule exists for the intact grid, even with load shed. Units that must run have nowhere to send "
-        "their minimum output, the reserve requirements cannot be met, or phase shifts overload a loop. Check "
-        "min_p_mw, remaining_up_h, the ramps, commitment, spinning_reserve, regulation_up and regulation_down."
-    )
+    raise no_schedule_error()
 
 
 def _in_time(solution: Solution) -> Solution:
@@ -60,7 +56,7 @@ def round_by_mip(
     while True:
         master.fix(hardened, near)
         solution = master.solve_mip(solver, slack, deadline)
-        if not solution.found or not master.add_violated_ratings(solution):
+        if not solution.found or not add_violated_ratings(master.first_stage, solution):
             return solution
         master.fix(hardened, solution[master.first_stage.on])
         if (solution := master.solve_lp(deadline)).status != "infeasible":
@@ -90,9 +86,8 @@ def drop_idle_lines(subproblem: WorstHistorySubproblem, search: Search[Hardening
     Fuel is most of the cost, so a plan can be within the gap and still harden lines that buy nothing.
     """
     data, uncertainty, best = subproblem.data, subproblem.data.uncertainty, search.require_incumbent()
-    if (
-        not search.deadline.expired and best.unproven > 0
-    ):  # the first plan is offered with a blackout as its bound
+    # The first plan is offered with a blackout as its bound.
+    if not search.deadline.expired and best.unproven > 0:
         subproblem.offer(best.schedule, best.hardened)
         best = search.require_incumbent()
     # Where a blackout stands in for contingencies that are not solved, every line would seem to buy nothing.

@@ -7,8 +7,8 @@ import numpy as np
 
 from ....errors import SolverError
 from ....operation.contingency.factors import Factors
-from ....operation.ptdf_network import NEARLY_FULL, add_ptdf_network
 from ....solver import Constraints, Deadline, Expression, Model, Solution, Variables, WarmLP, solve
+from ...unit_commitment.master import fix_units, intact_network, solve_within_ratings
 from ...unit_commitment.schedule import UnitSchedule, read_schedule
 from ..data import HardeningData, History
 from ..model import HourlyContingency, build_master, in_service
@@ -31,10 +31,7 @@ class CommitmentMaster:
     def __init__(self, data: HardeningData, factors: Factors, *, shedding: bool):
         self.data = data
         self.shedding = shedding
-        intact = factors.without(np.zeros(len(data.grid.branches), bool))
-        self._blocks = build_master(
-            data, lambda model, _, injection: add_ptdf_network(model, intact, injection), shedding=shedding
-        )
+        self._blocks = build_master(data, intact_network(data.grid, factors), shedding=shedding)
         self.model = self._blocks.model
         self.first_stage = self._blocks.first_stage
         self.hardened = self._blocks.hardened
@@ -73,18 +70,15 @@ class CommitmentMaster:
 
     def fix(self, hardened: np.ndarray, on: np.ndarray | None = None) -> None:
         """Fix the hardening, whatever the budget, and the units where `on` is 0 or 1. The other units are free."""
-        limits = self.data.limits
         self.model.set_bounds(self.hardened, hardened, hardened)
         self.model.set_bounds(self._blocks.budget, -np.inf, self.data.uncertainty.hardening_cost.sum() + 1)
-        on = np.full(limits.may_run.shape, np.nan) if on is None else on
-        self.model.set_bounds(self.first_stage.on, limits.must_run | (on == 1), limits.may_run & (on != 0))
+        fix_units(self.model, self.first_stage, self.data.limits, on)
 
     def solve_lp(self, deadline: Deadline) -> Solution:
         """The relaxation, with every branch within its rating."""
-        while True:
-            solution = self._lp.solve(time_limit_s=deadline.remaining_s)
-            if solution.status != "optimal" or not self.add_violated_ratings(solution):
-                return solution
+        return solve_within_ratings(
+            self.first_stage, lambda: self._lp.solve(time_limit_s=deadline.remaining_s)
+        )
 
     def solve_mip(
         self, solver: str, slack: float, deadline: Deadline, cutoff: float = np.inf, *, clustered: bool = True
@@ -110,9 +104,6 @@ class CommitmentMaster:
                 binding = (solution.dual(rows) > 0) & (solution[undone] > 0.5)
                 self._kept_rows = np.union1d(self._kept_rows, rows.index[binding])
         return self._kept_rows.size > known
-
-    def add_violated_ratings(self, solution: Solution) -> bool:
-        return self.first_stage.network.add_violated(solution, near=NEARLY_FULL)
 
     def point(self, solution: Solution) -> MasterPoint:
         if solution.point is None:

@@ -117,6 +117,7 @@ def test_the_rules_have_their_own_dc_flow():
 
 def test_every_planner_has_a_model():
     planners = {"hardening", "maintenance", "storm_maintenance", "expansion", "security"}
+    planners |= {"protection", "commitment"}
     assert planners <= {path.parent.name for path in PACKAGE.glob("planning/*/model.py")}
 
 

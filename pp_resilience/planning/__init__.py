@@ -1,1 +1,1 @@
-"""The five planning models, and the algorithms that they share."""
+"""The planners, a folder each, and what they share."""

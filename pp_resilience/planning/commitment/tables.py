@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...grid.columns import flags
 from ...hazard import Exposure
 from ...operation.assessment import scope_notes
 from ...operation.bottlenecks import plan_shedding_notes
@@ -15,6 +14,7 @@ from ...operation.islands import idle_storage_notes
 from ...operation.states import STORM, States, without_noise
 from ...operation.statistics import CONFIDENCE
 from ..cautions import caution
+from ..hardened import is_hardened
 from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, bounds_table, has_few_losses
 from ..search import Search
 from ..unit_commitment.result import (
@@ -115,7 +115,7 @@ def _notes(net: Any, progress: Progress, measured: Measurement, storm: Any) -> l
         notes.append(
             f"Only {losses}." if is_rare else caution(f"only {losses}, too few to trust the expected cost.")
         )
-    if (hardened := flags(net.line, "line", "hardened", False).sum()) and not isinstance(storm, Exposure):
+    if (hardened := is_hardened(net).sum()) and not isinstance(storm, Exposure):
         notes.append(
             f"The net marks {hardened} lines as hardened. They fail as the table says, so it must allow for that."
         )

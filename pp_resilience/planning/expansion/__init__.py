@@ -136,7 +136,7 @@ def plan_expansion(
         executor=executor,
         methods=("nested", "benders"),
     )
-    search: Search[Design] = Search("Expansion", options)
+    search: Search[Design] = Search("expansion", options)
     data = read_expansion(
         net,
         candidates=candidates,

@@ -18,8 +18,8 @@ from ...grid.arguments import (
     table_by_hour,
     whole_number,
 )
-from ...grid.columns import flags
 from ...hazard.exposure import failure_table
+from ..hardened import is_hardened
 from ..unit_commitment.data import CommitmentData, read_commitment
 
 if TYPE_CHECKING:
@@ -162,7 +162,7 @@ def check_equal_hours(as_is: int, hardened: int) -> None:
 
 def _hardenable(net: pandapowerNet, settings: Mapping[str, Any]) -> np.ndarray:
     """By row of `net.line`. A line that the net marks as hardened cannot be hardened again."""
-    hardening, not_yet = settings["hardening"], ~flags(net.line, "line", "hardened", False)
+    hardening, not_yet = settings["hardening"], ~is_hardened(net)
     if isinstance(hardening, list):
         return not_yet & net.line.index.isin(hardening)
     if not isinstance(hardening, bool | np.bool_):

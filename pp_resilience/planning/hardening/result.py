@@ -11,7 +11,6 @@ import pandas as pd
 
 from ...errors import InputError
 from ...grid.arguments import line_probabilities, repair_durations
-from ...grid.columns import flags
 from ...hazard.exposure import FailureProbability, failure_table
 from ...hazard.outage import outage_of
 from ...inputs.labels import LabelFinder
@@ -21,6 +20,7 @@ from ...operation.contingency.redispatch import Redispatch, Response
 from ...operation.islands import any_unit_notes
 from ...operation.states import INTACT, WORST, States, without_noise
 from ..cautions import cautions_in, outage_cautions
+from ..hardened import mark_hardened
 from ..search import Search
 from ..unit_commitment.result import (
     UnitSchedulePlan,
@@ -107,10 +107,7 @@ class HardeningPlan(UnitSchedulePlan):
         -------
         pandapowerNet
         """
-        planned = super().planned_net(net)
-        line = planned.line
-        line["hardened"] = flags(line, "line", "hardened", False) | line.index.isin(self.hardened)
-        return planned
+        return mark_hardened(super().planned_net(net), self.hardened)
 
     def failure_probability_after(
         self,

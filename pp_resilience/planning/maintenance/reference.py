@@ -30,9 +30,7 @@ _DISPATCH_TIME_SHARE = 0.15  # the most that is kept back for that dispatch
 _KEPT_LPS = 32  # a schedule has a few configurations in many hours
 _SCENARIO_GAP_SHARE = 0.25  # the scenarios' gaps go straight into the Lagrangian bound
 _EVALUATION_GAP_SHARE = 0.1  # so that a schedule's cost is known well enough to rank it
-_PATIENCE = (
-    8  # iterations without agreement before one more job is fixed; each job thus costs at most this many
-)
+_PATIENCE = 8  # iterations without agreement before one more job is fixed
 _LEAST_PENALTY_SHARE = 0.1  # of the mean, so that a job without cost or effect is still drawn to agree
 
 

@@ -25,6 +25,7 @@ from ...operation.monte_carlo import prepare_simulation
 from ...operation.outages import OutageModel, read_outage_model
 from ...operation.restoration import coupling_choices
 from ..candidates import as_new_lines, read_candidates, with_all_built
+from ..hardened import is_hardened
 from .risk import RiskMeasure
 from .storms import Storms, Variant, in_the_same_storms
 
@@ -242,7 +243,7 @@ def _hardening_prices(net: pandapowerNet, own: Grid, grid: Grid, cost: Any) -> t
         return np.zeros(len(grid.lines)), np.zeros(len(grid.lines), bool)
     is_partial = isinstance(cost, Mapping | pd.Series)
     price = per_line(own, cost, "hardening_cost", default=np.nan if is_partial else None)
-    price = price.mask(flags(net.line, "line", "hardened", False)).reindex(grid.lines)
+    price = price.mask(is_hardened(net)).reindex(grid.lines)
     return np.array(price.fillna(0.0), float), price.notna().to_numpy()
 
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...grid.columns import flags
 from ...hazard.scope import scope_in
 from ...inputs.remarks import counted
 from ...operation.plan import Plan
 from ..candidates import add_lines
+from ..hardened import mark_hardened
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
@@ -108,10 +108,7 @@ class ProtectionPlan(Plan):
         pandapowerNet
             Its new lines have the labels of `new_lines`.
         """
-        planned = add_lines(super().planned_net(net), self.new_lines)
-        line = planned.line
-        line["hardened"] = flags(line, "line", "hardened", False) | line.index.isin(self.hardened)
-        return planned
+        return mark_hardened(add_lines(super().planned_net(net), self.new_lines), self.hardened)
 
     def verdict(self) -> str:
         """The yearly cost and how well it is known, in one line."""

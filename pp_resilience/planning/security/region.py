@@ -228,9 +228,8 @@ class SecurityRegion:
         progress : bool
             Show the bounds as they close.
         """
-        method = (
-            "extensive" if self._options.method == "extensive" else "generation"
-        )  # "kkt" chooses no dispatch
+        # "kkt" chooses no dispatch.
+        method = "extensive" if self._options.method == "extensive" else "generation"
         options = checked_options(method, "highs", self._options.executor, gap, time_limit_s, progress)
         return self._recommend(goal, options, Deadline(options.time_limit_s))
 

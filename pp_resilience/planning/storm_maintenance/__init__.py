@@ -133,7 +133,7 @@ def plan_storm_maintenance(
         executor=executor,
         methods=_METHODS,
     )
-    search: Search[PreStormSolution] = Search("Storm maintenance", options)
+    search: Search[PreStormSolution] = Search("storm maintenance", options)
     data = read_storm_maintenance(
         net,
         jobs=jobs,

@@ -87,7 +87,7 @@ class StormMaintenanceData:
     attacker: AttackBudget
     arguments: dict[str, Any]  # for the plan's settings
     warnings: tuple[str, ...]
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[str, ...]
 
     @property
     def nothing_done(self) -> np.ndarray:
@@ -140,10 +140,15 @@ def read_storm_maintenance(
     )
 
 
+def _ever_fails(grid: Grid, hourly: Any) -> np.ndarray:
+    """By line: the probability of failing in some hour."""
+    return 1 - np.prod(1 - line_probabilities(grid, hourly, "attackable_lines"), axis=0)
+
+
 def _storm_beyond_budget(grid: Grid, exposed: Any, attacker: AttackBudget, jobs: Jobs) -> tuple[str, ...]:
     if not isinstance(exposed, pd.DataFrame | Mapping):
         return ()
-    fails = 1 - np.prod(1 - line_probabilities(grid, exposed, "attackable_lines"), axis=0)
+    fails = _ever_fails(grid, exposed)
     costs = attacker.cost(attacker.defective(jobs, np.full(len(jobs), NOT_DONE)))[attacker.branches]
     most = int((np.sort(costs).cumsum() <= attacker.budget + _ROUNDING).sum())
     return outage_cautions(fails.sum(), most, "attack_budget")
@@ -184,7 +189,7 @@ def read_attack_budget(
 
 def _attackable(grid: Grid, lines: Any, threshold: float) -> np.ndarray:
     if isinstance(lines, pd.DataFrame | Mapping):
-        fails = 1 - np.prod(1 - line_probabilities(grid, lines, "attackable_lines"), axis=0)
+        fails = _ever_fails(grid, lines)
         return np.flatnonzero((fails > 0) & (fails >= threshold - 1e-12))
     if threshold != DEFAULT_THRESHOLD:
         raise InputError(

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ...hazard.scope import scope_in
 from ...result import Result
 from ..cautions import cautions_in
-
-if TYPE_CHECKING:
-    pass
 
 SIDES = ("without", "with")
 

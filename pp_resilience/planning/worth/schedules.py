@@ -42,7 +42,7 @@ from .result import SIDES, sides_table
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-_WORK_PER_SCHEDULE = 6e6  # seconds; on a small grid it covers every hour of every history
+_WORK_PER_SCHEDULE = 6e6  # a few seconds; on a small grid it covers every hour of every history
 _PILOT_SHARE = 0.25
 _BLIND_TIME, _HELD_TIME = 0.2, 0.5  # of the time that is left
 _WITHIN_RESERVE = "After failures only the units that run respond, within their reserve."

@@ -21,9 +21,8 @@ from .separation import can_enumerate, separate_by_enumeration, separate_by_mip
 from .subproblem import DistributionSubproblem
 
 _ABSOLUTE_GAP = 5e-7  # half of what counts as no gap at all
-_ALLOWANCE_ROUNDING = (
-    1.1  # a period bounded in an earlier pass is not separated again for a slightly other allowance
-)
+# A period bounded in an earlier pass is not separated again for a slightly other allowance.
+_ALLOWANCE_ROUNDING = 1.1
 
 
 class NestedGeneration:

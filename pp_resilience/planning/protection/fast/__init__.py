@@ -1,0 +1,1 @@
+"""The default method: Benders decomposition of each sample, from a greedy start and with local search."""

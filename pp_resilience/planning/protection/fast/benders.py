@@ -67,12 +67,13 @@ class Decomposition(SampleProblem):
     def _solve_master(self, budget: float, deadline: Deadline) -> MasterSolution:
         """With as many cut sets as its designs call for, since those cost next to nothing."""
         best_cost, scale = self.ranked(budget)[0].cost, self.at_stake(budget)
+        surrogate = self._surrogate()
         for _ in range(tuning.CUT_SET_ROUNDS):
-            surrogate = self._surrogate()
             solution = self._master.solve(surrogate, budget, best_cost, scale, deadline)
             self.prove(budget, solution.lower_bound)
             self._add_violated(self._blackouts.cuts(solution.design), solution.design)
-            missed = self._surrogate().loss(solution.design) - surrogate.loss(solution.design)
+            known, surrogate = surrogate.loss(solution.design), self._surrogate()
+            missed = surrogate.loss(solution.design) - known
             if missed <= max(self._gap, tuning.MISSED_SHARE * self.open_share(budget)) * scale:
                 break
         return solution

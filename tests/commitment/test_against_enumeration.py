@@ -158,6 +158,14 @@ def test_what_the_schedule_sheds_counts_at_the_load_of_the_storm():
     assert robust.costs.shedding + robust.costs.scheduled_shedding == pytest.approx(70_000)
 
 
+def test_hours_that_differ_only_in_the_load_of_the_storm_get_schedules_of_their_own():
+    """10 MW must be shed, at the load that the storm halves: 5 MWh in each hour."""
+    net = radial([(0, 1), (0, 2)], [(0, 10.0, 0.0)], [1, 2])
+    storm = pd.DataFrame([[0.5, 1.0], [1.0, 0.5]], columns=net.load.index)
+    plan = ppr.plan_commitment(net, {0: [0.0, 0.0]}, storm_load_scale=storm, **FEW)
+    assert plan.alternatives.energy_not_served_mwh["storm-blind"] == pytest.approx(10)
+
+
 def test_a_quiet_hour_gets_its_own_schedule_however_little_it_weighs():
     """Line 0 costs 5 million whatever is done. The diesel pays only once line 1 is at risk, and costs 50."""
     net = radial([(0, 1), (0, 2)], [(0, 100.0, 0.0), (2, 10.0, 50.0)], [1, 2])

@@ -63,7 +63,8 @@ def schedule_intact_grid(
 
 
 def _key(block: ScheduleData) -> bytes:
-    parts = block.demand_mw, block.limits.must_run, block.limits.may_run
+    """Equal for blocks that are the same problem. What a schedule sheds is priced at the storm's load."""
+    parts = block.demand_mw, block.storm_factor * block.may_shed, block.limits.must_run, block.limits.may_run
     return np.hstack(parts).tobytes() + bytes(block.first_hour + 1 if block.hours_passed else 0)
 
 

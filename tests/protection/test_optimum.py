@@ -133,6 +133,25 @@ def test_a_loss_too_rare_for_the_first_sample_does_not_raise_the_bound(seed):
     assert plan.lower_bound <= 510 + plan.standard_error
 
 
+@pytest.mark.parametrize("seed", [2, 9])
+def test_the_bound_allows_for_a_rare_loss_beside_a_common_one(seed):
+    """No design avoids the 200 of line 0. With these seeds, line 1 never fails alone in the first samples."""
+    net, sizes = feeder([(0, 1), (1, 2)], {2: 10.0}), {"samples": 200, "max_samples": 100_000}
+    plan = ppr.plan_protection(
+        net, {0: [0.2], 1: [0.004]}, {1: 0.1}, voll=100.0, **sizes, gap=0.01, budgets=[], seed=seed
+    )
+    assert plan.hardened == [1]
+    assert plan.lower_bound <= 200.1 + plan.standard_error
+
+
+def test_a_few_storms_without_a_loss_prove_nothing():
+    net, few = feeder([(0, 1)], {1: 10.0}), {"samples": 50, "max_samples": 50, "budgets": []}
+    unseen = ppr.plan_protection(net, {0: [1e-4]}, 1.0, **few)  # hardening would save 10
+    assert (unseen.hardened, unseen.objective, unseen.status) == ([], 0.0, "feasible")
+    safe = ppr.plan_protection(net, {0: [0.9]}, 1.0, **few)
+    assert (safe.hardened, safe.status) == ([0], "optimal")
+
+
 def test_what_the_intact_grid_sheds_does_not_hide_a_saving():
     net = feeder([(0, 1), (1, 2), (0, 3)], {2: 0.5, 3: 290.0})
     plan = ppr.plan_protection(net, {0: [1.0], 1: [1.0]}, 100.0, budgets=[])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...operation.statistics import STANDARD_ERRORS, standard_error
 from ...solver import Deadline, OutOfTime
-from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, has_few_losses
+from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, has_few_losses, missed_loss_error
 from ..sampled_states import Stream
 from ..search import GRACE_S, Search
 from .estimates import estimate_costs
@@ -125,7 +125,10 @@ def _solve_round(
     lower_bound = min(problem.lower_bounds.get(data.budget, 0.0), best.cost)
     # The true optimum is unknown, so the designs that come as near to the control as it could stand in for it.
     rivals = [best, *(trial for trial in others[:2] if trial.cost <= control.cost)]
-    room_error = max(_paired_error(problem, control, rival) for rival in rivals)
+    terms = _terms(problem, control)
+    paired_error = max(standard_error(terms - _terms(problem, rival)) for rival in rivals)
+    # What every history loses, as where the intact grid sheds, is no loss that the sample could have missed.
+    room_error = float(np.hypot(paired_error, missed_loss_error(np.ptp(terms), samples)))
 
     saving, saving_error, wins = 0.0, 0.0, False
     if best is not control:
@@ -153,7 +156,9 @@ def _solve_round(
     if is_cut_short:
         raise OutOfTime
     if has_few_losses(control.losses.cost) and samples < MOST_HISTORIES_WITHOUT_LOSS:
-        return bool(data.storms.as_is.failures.lines.size) and not control.design.any() or best is not control
+        may_have_missed_all = data.storms.as_is.failures.lines.size and not control.design.any()
+        if may_have_missed_all or best is not control:
+            return True
     sampling = cost - best.cost + STANDARD_ERRORS * np.hypot(room_error, saving_error)
     allowed = search.gap * evaluator.shedding.at_stake(progress.incumbent, cost)
     return bool(
@@ -165,6 +170,5 @@ def _gap(found: Round) -> float:
     return (found.cost - found.lower_bound + STANDARD_ERRORS * found.room_error) / (found.cost or 1.0)
 
 
-def _paired_error(problem: SampleProblem, first: Trial, second: Trial) -> float:
-    risk, weight = problem.data.risk, first.losses.weight
-    return standard_error(risk.terms(first.losses.cost, weight) - risk.terms(second.losses.cost, weight))
+def _terms(problem: SampleProblem, trial: Trial) -> np.ndarray:
+    return problem.data.risk.terms(trial.losses.cost, trial.losses.weight)

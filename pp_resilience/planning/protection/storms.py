@@ -54,6 +54,11 @@ class Storms:
             np.maximum.at(hours, intervals.history, intervals.end)
         return Histories(*both, hours, drawn.weight)
 
+    def can_fail(self, design: np.ndarray) -> bool:
+        """Whether any line can still fail once this design is carried out."""
+        chosen = [(design & lines)[model.failures.lines] for model, lines, _ in self.protected]
+        return not design[self.as_is.failures.lines].all() or any(marks.any() for marks in chosen)
+
     def keep(self, histories: Histories, stream: Stream, first: int) -> KeptHours:
         return keep_hours(histories, self._rate, np.random.default_rng([stream.seed(self.seed), first, 3]))
 

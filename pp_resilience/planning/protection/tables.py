@@ -17,11 +17,12 @@ from ...operation.nearest import nearest_own
 from ...operation.states import INTACT, STORM, State, States
 from ...operation.statistics import CONFIDENCE, standard_error
 from ..candidates import add_lines
-from ..sample_bounds import bounds_table, has_few_losses
+from ..sample_bounds import MOST_HISTORIES_WITHOUT_LOSS, bounds_table, has_few_losses
 from ..sampled_states import Stream
 from ..search import Search
 from .appraisal import Appraisal, Outcome
 from .data import ProtectionData, ProtectionInputs
+from .estimates import Estimate
 from .result import ProtectionPlan
 from .rounds import Progress
 from .storms import FRESH
@@ -48,6 +49,8 @@ def make_plan(
     grid = read_grid(add_lines(copy.deepcopy(net), new_lines), priced=False)
     states, state_basis = _states(grid, data, plan.design)
     notes = (*_notes(search, appraisal), *plan_shedding_notes(grid, states), *inputs.notes)
+    if _rests_on_few_losses(plan) and plan.histories < MOST_HISTORIES_WITHOUT_LOSS:
+        search.doubt()
     fields = search.plan_fields(fingerprint, inputs.settings, notes, data.storms.seed)
     rounds = [
         (each.histories, each.lower_bound, each.cost, each.seconds) for each in dict.fromkeys(progress.rounds)
@@ -125,6 +128,10 @@ def _outcome_table(data: ProtectionData, outcomes: Iterable[Outcome], plan: Outc
     return pd.DataFrame(rows)
 
 
+def _rests_on_few_losses(plan: Estimate) -> bool:
+    return has_few_losses(plan.losses.cost) and plan.data.storms.can_fail(plan.design)
+
+
 def _notes(search: Search[Progress], appraisal: Appraisal) -> list[str]:
     plan, rounds, notes = appraisal.plan, search.require_incumbent().rounds, []
     gap, losses = plan.cost - appraisal.lower_bound, np.count_nonzero(plan.losses.cost)
@@ -142,7 +149,7 @@ def _notes(search: Search[Progress], appraisal: Appraisal) -> list[str]:
         notes.append(
             "The gap is mostly sampling error. A higher max_samples or time_limit_s would narrow it."
         )
-    if has_few_losses(plan.losses.cost) and plan.data.storms.as_is.failures.lines.size:
+    if _rests_on_few_losses(plan):
         notes.append(
             f"With this plan {losses} of {plan.histories:,} fresh storms shed any load. The standard error and "
             "the bound do not allow for losses that are rarer still."

@@ -1,5 +1,6 @@
 """Hardening at the paper's sizes and at those of real grids."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,20 +61,15 @@ def _worst_hours(failures: pd.DataFrame, hours: int) -> pd.DataFrame:
     return failures.iloc[end - hours : end]
 
 
-def _with_harvey(name: str, quick: bool, gap: float, time_limit_s: float) -> list[dict[str, Any]]:
-    net = texas(name)
-    failures = expose_as_published(net, harvey()).failure_probability
-    failures = _worst_hours(failures, 3) if quick else failures
-    plan, seconds = timed(ppr.plan_hardening, net, failures, gap=gap, time_limit_s=time_limit_s)
-    return [_row(f"{name}, Harvey, to {gap:.1%}", plan, seconds)]
-
-
-def texas123(quick: bool = False) -> list[dict[str, Any]]:
-    return _with_harvey("texas123", quick, 0.005, 120)
-
-
-def texas2000(quick: bool = False) -> list[dict[str, Any]]:
-    return _with_harvey("texas2000", quick, 0.01, 900)
+def _with_harvey(name: str, quick: bool = False) -> list[dict[str, Any]]:
+    """With the default curves, and with the few lines at risk that the paper assumes."""
+    net, rows = texas(name), []
+    for hazard, expose in (("default hazard", ppr.expose), ("tower collapse alone", expose_as_published)):
+        failures = expose(net, harvey()).failure_probability
+        failures = _worst_hours(failures, 3) if quick else failures
+        plan, seconds = timed(ppr.plan_hardening, net, failures, gap=0.01, time_limit_s=10 if quick else 300)
+        rows.append(_row(f"{name}, Harvey, {hazard}, to 1%", plan, seconds))
+    return rows
 
 
 def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
@@ -92,7 +88,7 @@ def ten_times_the_hours(quick: bool = False) -> list[dict[str, Any]]:
 
 BENCHMARKS = {
     "paper_systems": paper_systems,
-    "texas123": texas123,
-    "texas2000": texas2000,
+    "texas123": partial(_with_harvey, "texas123"),
+    "texas2000": partial(_with_harvey, "texas2000"),
     "ten_times_the_hours": ten_times_the_hours,
 }

@@ -102,10 +102,14 @@ def recourses(quick: bool = False) -> list[dict]:
 
 def real_size(quick: bool = False) -> list[dict]:
     net = texas("texas2000")
-    exposure = expose_as_published(net, harvey())
-    case = f"texas2000, Harvey, ramps of {_RAMP_PERCENT_PER_MIN}% a minute"
     options = {"samples": 2 if quick else 100, "ramp_percent_per_min": _RAMP_PERCENT_PER_MIN}
-    return [_planned(case, net, exposure, "per_scenario", _PLAN_LIMIT_S, **options)]
+    return [
+        _planned(f"texas2000, Harvey, {hazard}", net, exposure, "per_scenario", limit_s, **options)
+        for hazard, exposure, limit_s in (
+            ("tower collapse alone", expose_as_published(net, harvey()), _PLAN_LIMIT_S),
+            ("default hazard", ppr.expose(net, harvey()), 10 if quick else 300),
+        )
+    ]
 
 
 BENCHMARKS = {

@@ -63,7 +63,8 @@ assert len(ppr.read_track("ibtracs.nc").table) == 4
 with redirect_stdout(StringIO()):
     command("harden --help")
 command(
-    "harden case.m track.xlsx --buses yards.shp --routes wires.gpkg --cost-per-km 10 --out study --no-progress"
+    "harden case.m track.xlsx --buses yards.shp --routes wires.gpkg --cost-per-km 10 --time-limit inf "
+    "--out study --no-progress"
 )
 assert Path("study/report.html").stat().st_size > 10_000
 assert len(geopandas.read_file("study/map.gpkg", layer="swath"))

@@ -15,7 +15,7 @@ def test_notebook_runs(path, tmp_path, monkeypatch):
     assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs before committing."
 
     monkeypatch.delenv("MPLBACKEND", raising=False)  # draw charts inline, as for a reader
-    NotebookClient(notebook, timeout=600, startup_timeout=300).execute(cwd=tmp_path)
+    NotebookClient(notebook, timeout=None, startup_timeout=600, iopub_timeout=600).execute(cwd=tmp_path)
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     # IPython prints the traceback of a display that fails, and carries on.

@@ -49,7 +49,7 @@ def test_plan_cost_and_bound_agree_with_the_true_expectation(seed, slow_units, m
     saving = compared.table.cost["without"] - compared.table.cost["with"]
     assert (
         abs(saving - blind.extra_cost)
-        <= 4 * np.hypot(compared.saving_standard_error, blind.extra_cost_error) + 1e-3
+        <= 4 * np.hypot(compared.saving_standard_error, blind.extra_standard_error) + 1e-3
     )
     calm = settings | {"failure_probability": 0 * settings["failure_probability"]}
     calm.pop("storm_load_scale", None)

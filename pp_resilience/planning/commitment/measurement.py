@@ -56,7 +56,7 @@ def measure(
     search.show("alternatives")
     table = _compare(progress, fresh, alternatives, max_samples, deadline.share(_ALTERNATIVES_TIME))
     # An alternative that does better than the bound allows shows it to be too high.
-    rival_bound = (table.cost - STANDARD_ERRORS * table.extra_cost_error).min()
+    rival_bound = (table.cost - STANDARD_ERRORS * table.extra_standard_error).min()
     return Measurement(fresh, cost, float(min(lower_bound, max(rival_bound, intact_bound), cost)), table)
 
 
@@ -126,6 +126,6 @@ def _compare(
         "energy_not_served_mwh": scheduled_mwh + beside_plan("shed_mwh"),
         "curtailed_mwh": beside_plan("curtailed_mwh"),
         "extra_cost": cost - cost[0],
-        "extra_cost_error": [standard_error(row) for row in terms - terms[0]],
+        "extra_standard_error": [standard_error(row) for row in terms - terms[0]],
     }
     return pd.DataFrame(columns, pd.Index(list(schedules), name="schedule"))

@@ -45,7 +45,7 @@ class CommitmentPlan(UnitSchedulePlan):
         Rows "plan", "storm-blind" (the cheapest schedule for the intact grid), "flat reserve" (a cheap one that holds
         10% of the load in reserve) and "all units on" (with that reserve too, if the grid can take them): `cost`,
         `schedule_cost`, `energy_not_served_mwh`, `curtailed_mwh`, and `extra_cost` over the plan with its standard
-        error, `extra_cost_error`.
+        error, `extra_standard_error`.
     sample_energy_not_served_mwh : numpy.ndarray
         The loss in each of some whole histories, from which the bands and probabilities are taken.
     hours : pandas.DataFrame
@@ -299,7 +299,7 @@ class CommitmentPlan(UnitSchedulePlan):
         }
         basis = " than the DC plan" * (self.status == "repaired")
         return [
-            f"{names[name]} would cost {abs(row.extra_cost):,.0f} ± {row.extra_cost_error:,.0f} "
+            f"{names[name]} would cost {abs(row.extra_cost):,.0f} ± {row.extra_standard_error:,.0f} "
             f"{'more' if row.extra_cost >= 0 else 'less'}{basis}, and lose {row.energy_not_served_mwh:,.1f} MWh."
             for name, row in self.alternatives.iloc[1:].iterrows()
         ]

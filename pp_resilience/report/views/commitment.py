@@ -110,13 +110,13 @@ def _cost_and_saving(plan: CommitmentPlan, names: Names) -> Iterator[Item]:
     extra = names.money(own.schedule_cost - blind.schedule_cost, rough=True)
     yield Answer(Question.COST, extra, f"Over the cheapest schedule for a calm day, both in DC. {total}")
     yield from saving(
-        names, blind.extra_cost, blind.extra_cost_error, "that schedule, after the plan's own cost"
+        names, blind.extra_cost, blind.extra_standard_error, "that schedule, after the plan's own cost"
     )
     yield Comparison(
         DECISION, "Energy not served (MWh)", (blind.energy_not_served_mwh, own.energy_not_served_mwh)
     )
     shown = table.rename(
-        columns={"extra_cost": "more_than_the_plan", "extra_cost_error": "standard_error_of_cost"}
+        columns={"extra_cost": "more_than_the_plan", "extra_standard_error": "standard_error_of_cost"}
     )
     yield Table(
         DECISION, "The plan beside its alternatives", shown.rename(str.capitalize), sheet="Alternatives"

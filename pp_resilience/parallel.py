@@ -56,15 +56,15 @@ def run_tasks(
     function that spends its time in kernels that release the GIL, on threads from the start.
     """
     waiting = deque(tasks)
-    if executor is None and threads and min(_local_workers(), len(waiting)) > 1:
-        pool = ThreadPoolExecutor(_local_workers())
+    if executor is None and threads and min(local_workers(), len(waiting)) > 1:
+        pool = ThreadPoolExecutor(local_workers())
         try:
             yield from pool.map(partial(function, context), waiting)
         finally:
             pool.shutdown(cancel_futures=True)
         return
     if executor is None:
-        workers = _local_workers()
+        workers = local_workers()
         done, working_s = 0, 0.0
         while waiting and executor is None:
             answer, seconds = _timed(function, context, waiting.popleft())
@@ -99,7 +99,7 @@ def _local_pool(workers: int) -> TaskExecutor:
     )
 
 
-def _local_workers() -> int:
+def local_workers() -> int:
     setting = os.environ.get("PP_RESILIENCE_WORKERS", "").strip()
     if setting and not setting.isdigit():
         raise InputError(f"PP_RESILIENCE_WORKERS is {setting!r}. Set it to a number of processes.")

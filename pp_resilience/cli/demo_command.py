@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import tempfile
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,17 +40,23 @@ def demo(out: OutFolder, *, running: Running) -> None:
     """From a typhoon to a plan, on an example. It needs no files, and writes its grid and track."""
     if running.shows_progress:
         print("The first run compiles the solvers, which takes most of its time.\n", flush=True)
-    from .folder import Folder
-    from .session import open_session
+    from ..operation.contingency.precompile import compiling_aside
 
-    own = arguments(protect, net_file=out / "grid.json", track=out / "track.csv", out=out, **_OPTIONS)
-    net_file, _, settings, files, reporting, _ = (
-        own.pop(name) for name in ("net_file", "out", "settings", "files", "reporting", "running")
-    )
-    folder = Folder(out, settings, tables="tables")
-    _write_example(net_file, own["track"])
+    with compiling_aside() as is_first_run:
+        from .folder import Folder
+        from .session import open_session
+
+        own = arguments(protect, net_file=out / "grid.json", track=out / "track.csv", out=out, **_OPTIONS)
+        net_file, _, settings, files, reporting, _ = (
+            own.pop(name) for name in ("net_file", "out", "settings", "files", "reporting", "running")
+        )
+        folder = Folder(out, settings, tables="tables")
+        _write_example(net_file, own["track"])
+        net = ppr.read_net(net_file)
+        if is_first_run:
+            _compile_the_rest(net, own["track"])
     folder.contents |= {"grid.json": "The example grid, for pandapower.", "track.csv": "The example typhoon."}
-    with open_session(ppr.read_net(net_file), folder, files, reporting, running, _story) as run:
+    with open_session(net, folder, files, reporting, running, _story) as run:
         inspect.unwrap(protect)(run, **own)
         storm = run.results["exposure"], run.scale(own["load_scale"])
         risk = ppr.assess(run.net, *storm, samples=_RISK_SAMPLES, restoration=True, **run.running)
@@ -68,6 +75,14 @@ def _write_example(net_file: Path, track_file: Path) -> None:
         to_json(coastal_grid(), str(draft))
     track = typhoon()
     write_table(track.table.assign(name=track.name), track_file)
+
+
+def _compile_the_rest(net: Any, track_file: Path) -> None:
+    """The wind, the AC power flow and the map each compile at their first use."""
+    exposure = ppr.expose(net, ppr.read_track(track_file))
+    repair = ppr.repair_ac(net, ppr.dispatch(net))
+    with tempfile.TemporaryDirectory() as folder:
+        ppr.write_report(Path(folder, "report.html"), net, exposure, repair)
 
 
 def _story(run: "Session") -> str:

@@ -139,6 +139,10 @@ class Session:
             return self.add("repaired_plan", plan)
         repair = repair_ac(self.net, plan, time_limit_s=time_limit_s, **self.running)
         if check.ok and not repair.ok:
+            self.remarks.append(
+                "The plan holds as it is, and its repair did not. So repaired_plan.ppr is the DC plan, without the "
+                "losses and set points of AC."
+            )
             return self.add("repaired_plan", plan)
         self.add("repaired_plan", repair.plan)
         return self.add("repair", repair).plan

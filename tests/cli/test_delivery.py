@@ -3,6 +3,7 @@
 import sys
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -42,6 +43,13 @@ def test_a_plan_that_needs_no_repair_is_saved_under_both_names(run):
     assert ppr.load("again/repaired_plan.ppr").objective == ppr.load("again/plan.ppr").objective
     run("validate", "net.json", "out/repaired_plan.ppr", "--out", "out")
     assert ppr.load("out/plan.ppr").status == "optimal"
+
+
+def test_a_plan_that_holds_is_kept_if_its_repair_does_not_and_that_is_said(net, monkeypatch):
+    monkeypatch.setattr(session, "repair_ac", lambda *given, **more: SimpleNamespace(ok=False))
+    run, plan = session.Session(net, None, None, None, progress=False), ppr.dispatch(net)
+    assert run.repair(plan, SimpleNamespace(ok=True), 1.0) is plan is run.results["repaired_plan"]
+    assert "is the DC plan" in run.remarks[0] and "repair" not in run.results
 
 
 def test_each_result_is_on_disk_before_the_next_step_begins(run, monkeypatch):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pandapower as pp
+import pandas as pd
 
 import pp_resilience as ppr
 
@@ -21,19 +22,17 @@ def _seconds(*arguments: Any, **environment: str) -> float:
     return timed(subprocess.run, command, check=True, stdout=sys.stderr, env=os.environ | environment)[1]
 
 
-def demo(quick: bool = False) -> list[dict[str, Any]]:  # noqa: ARG001
-    """The first run has an empty cache for numba, and one for matplotlib's fonts."""
-    net = texas("texas2000")
-    rundcopp_seconds = min(timed(pp.rundcopp, net)[1] for _ in range(3))
-    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
-        return [
-            {
-                "case": case,
-                "seconds": _seconds("demo", "--out", out, NUMBA_CACHE_DIR=cache, MPLCONFIGDIR=cache),
-                "rundcopp_seconds": rundcopp_seconds,
+def demo(quick: bool = False) -> list[dict[str, Any]]:
+    """A first run has an empty cache for numba, and one for matplotlib's fonts."""
+    net, rows = texas("texas2000"), []
+    for _ in range(1 if quick else 3):
+        with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
+            row = {
+                run: _seconds("demo", "--out", out, NUMBA_CACHE_DIR=cache, MPLCONFIGDIR=cache)
+                for run in ("first_seconds", "second_seconds")
             }
-            for case in ("first run", "second run")
-        ]
+        rows.append(row | {"rundcopp_seconds": min(timed(pp.rundcopp, net)[1] for _ in range(2))})
+    return rows
 
 
 def _grid(quick: bool) -> Path:
@@ -47,12 +46,11 @@ def assess(quick: bool = False) -> list[dict[str, Any]]:
     return [{"seconds": seconds, "mwh": risk.energy_not_served_mwh, "its_error": risk.standard_error_mwh}]
 
 
-def _planned(command: str, *options: str, quick: bool) -> list[dict[str, Any]]:
+def protect(quick: bool = False) -> list[dict[str, Any]]:
+    options = ["--cost-per-km", "2000", *["--time-limit", "10"] * quick]
     with tempfile.TemporaryDirectory() as out:
-        seconds = _seconds(
-            command, _grid(quick), data(*_HARVEY), *options, "--out", out, *["--time-limit", "10"] * quick
-        )
-        plan, holds = ppr.load(Path(out, "plan.ppr")), ppr.load(Path(out, "repair.ppr")).after.states.ok
+        seconds = _seconds("protect", _grid(quick), data(*_HARVEY), *options, "--out", out)
+        plan, holds = ppr.load(Path(out, "plan.ppr")), pd.read_csv(Path(out, "repair_states.csv")).ok
     return [
         {
             "seconds": seconds,
@@ -64,9 +62,4 @@ def _planned(command: str, *options: str, quick: bool) -> list[dict[str, Any]]:
     ]
 
 
-BENCHMARKS = {
-    "demo": demo,
-    "assess": assess,
-    "protect": lambda quick=False: _planned("protect", "--cost-per-km", "2000", quick=quick),
-    "harden": lambda quick=False: _planned("harden", "--cost-per-km", "2000", quick=quick),
-}
+BENCHMARKS = {"demo": demo, "assess": assess, "protect": protect}
